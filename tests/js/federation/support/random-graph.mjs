@@ -1,0 +1,128 @@
+// Random sets of subgraphs, for the combinations of directives that nobody thought of writing down.
+// Many do not compose, and the caller finds out which.
+import { v2 } from './sdl.mjs';
+
+const ENTITIES = ['A', 'B', 'C'];
+const IMPLEMENTATIONS = ['A', 'B'];
+const KEYS = {
+  id: { id: 'ID!' },
+  sku: { sku: 'String!' },
+  'n ref { code }': { n: 'Int!', ref: 'Ref!' },
+};
+const FIELD_TYPES = ['String', 'String', 'Int!', 'String', 'A', 'B', '[C]', '[A!]!', 'Value', '[Value]', '[Face]', '[Either]'];
+
+const namedType = (type) => type.replace(/\W/g, '');
+const isLeaf = (type) => ['ID', 'String', 'Int'].includes(namedType(type));
+
+/** `{ name: sdl }` */
+export function randomSubgraphs(random) {
+  const subgraphs = Array.from({ length: 2 + random.below(3) }, (_, index) => new SubgraphWriter(`s${index}`, random));
+  const fields = [];
+  for (const parent of ['Query', 'Query', 'Query', 'Value', 'Value', ...ENTITIES.flatMap((entity) => Array(4).fill(entity))]) {
+    const type = random.pick(parent === 'Query' ? FIELD_TYPES.filter((choice) => !isLeaf(choice)) : FIELD_TYPES);
+    const homes = random.shuffled(subgraphs).slice(0, random.chance(parent === 'Value' ? 0.8 : 0.25) ? 2 + random.below(2) : 1);
+    const field = { parent, name: `${parent[0].toLowerCase()}${fields.length}`, type, homes };
+    homes.forEach((home) => home.add(field, '@shareable'));
+    fields.push(field);
+  }
+  // A field only requires earlier ones, so that no requirement is circular.
+  for (const [index, field] of fields.entries()) {
+    const [home] = field.homes;
+    const earlier = fields.slice(0, index);
+    if (ENTITIES.includes(field.parent) && random.chance(0.3)) home.refer(field, 'requires', field.parent, earlier);
+    else if (random.chance(0.3)) home.refer(field, 'provides', namedType(field.type), fields);
+  }
+  for (const field of fields) {
+    const stranger = subgraphs.find((subgraph) => subgraph.types.get(field.parent)?.fields.has(field.name) === false);
+    if (stranger && !field.refers && random.chance(0.15)) stranger.add(field, `@shareable @override(from: "${field.homes[0].name}")`);
+    else if (field.parent !== 'Query' && random.chance(0.05)) field.homes[0].add(field, '@inaccessible');
+  }
+  if (random.chance(0.4)) subgraphs.push(interfaceObject(random, subgraphs[0]));
+  return Object.fromEntries(subgraphs.filter(({ types }) => types.size > 0).map((subgraph) => [subgraph.name, subgraph.print()]));
+}
+
+/** A subgraph that knows `Face` only as an `@interfaceObject`, whose implementations `owner` then has to resolve. */
+function interfaceObject(random, owner) {
+  owner.declare('Face').directives.add('@key(fields: "id")');
+  for (const name of IMPLEMENTATIONS) owner.addKey(name, 'id');
+  const subgraph = new SubgraphWriter('faces', random);
+  subgraph.types.set('Face', { head: 'type Face', directives: new Set(['@key(fields: "id") @interfaceObject']), fields: new Map() });
+  subgraph.add({ parent: 'Face', name: 'id', type: 'ID!' });
+  subgraph.add({ parent: 'Face', name: 'extra', type: random.pick(['String', '[Face]', 'C']) });
+  subgraph.add({ parent: 'Query', name: 'faces', type: '[Face]' });
+  return subgraph;
+}
+
+class SubgraphWriter {
+  types = new Map();
+
+  constructor(name, random) {
+    Object.assign(this, { name, random });
+  }
+
+  declare(name) {
+    if (this.types.has(name)) return this.types.get(name);
+    const { random } = this;
+    const type = { head: `type ${name}`, directives: new Set(), fields: new Map() };
+    this.types.set(name, type);
+    if (ENTITIES.includes(name)) {
+      this.addKey(name, random.chance(0.65) ? 'id' : random.pick(Object.keys(KEYS)), random.chance(0.07) ? ', resolvable: false' : '');
+      if (random.chance(0.4)) this.addKey(name, random.pick(Object.keys(KEYS)));
+    } else if (name === 'Face') {
+      type.head = 'interface Face';
+      this.add({ parent: name, name: 'id', type: 'ID!' });
+      for (const member of IMPLEMENTATIONS) {
+        this.declare(member).head = `type ${member} implements Face`;
+        this.add({ parent: member, name: 'id', type: 'ID!' }, '@shareable');
+      }
+    } else if (name === 'Either') {
+      const members = ['C', ...['A', 'Value'].filter(() => random.chance(0.6))];
+      type.head = `union Either = ${members.join(' | ')}`;
+      members.forEach((member) => this.declare(member));
+    } else if (name !== 'Query') {
+      this.add({ parent: name, name: 'code', type: 'String!' }, '@shareable');
+    }
+    return type;
+  }
+
+  addKey(parent, key, options = '') {
+    this.declare(parent).directives.add(`@key(fields: "${key}"${options})`);
+    for (const [name, type] of Object.entries(KEYS[key])) this.add({ parent, name, type }, '@shareable');
+  }
+
+  add({ parent, name, type }, directive = '') {
+    const { fields } = this.declare(parent);
+    if (!fields.has(name)) fields.set(name, { type, directives: new Set() });
+    fields.get(name).directives.add(directive);
+    if (!isLeaf(type)) this.declare(namedType(type));
+  }
+
+  /** Gives `field` a `@requires` or `@provides` of some `candidates` of `type` that other subgraphs hold. */
+  refer(field, directive, type, candidates) {
+    const selection = this.#externalSelection(type, candidates, 0);
+    if (!selection) return;
+    this.add(field, `@${directive}(fields: "${selection}")`);
+    field.refers = true;
+  }
+
+  #externalSelection(type, candidates, depth) {
+    if (type === 'Face' || type === 'Either') {
+      const member = type === 'Face' ? this.random.pick(IMPLEMENTATIONS) : 'C';
+      const below = this.#externalSelection(member, candidates, depth);
+      return below && `... on ${member} { ${below} }`;
+    }
+    const usable = candidates.filter((field) => field.parent === type && !field.homes.includes(this) && (depth < 2 || isLeaf(field.type)));
+    const chosen = this.random.shuffled(usable).slice(0, 1 + this.random.below(2));
+    const selections = chosen.map((field) => {
+      this.add(field, '@external');
+      return isLeaf(field.type) ? field.name : `${field.name} { ${this.#externalSelection(namedType(field.type), candidates, depth + 1) || '__typename'} }`;
+    });
+    return selections.join(' ');
+  }
+
+  print() {
+    const printField = ([name, { type, directives }]) => [`${name}: ${type}`, ...directives].filter(Boolean).join(' ');
+    const printType = ({ head, directives, fields }) => [head, ...directives, fields.size > 0 ? `{ ${[...fields].map(printField).join(' ')} }` : ''].join(' ');
+    return v2([...this.types.values()].map(printType).join('\n'));
+  }
+}
