@@ -1,0 +1,96 @@
+// What the gateways are asked. `requests(productId)` is the sequence that wrk sends, over and over;
+// `productId` spells a product's id for one gateway.
+
+const NODE = `query Product($id: ID!) {
+  node(id: $id) { id ... on Product { name description price inStock shippingDays } }
+}`;
+
+const RAISE = 'mutation Raise($id: ID!) { raisePrice(id: $id) { id price } }';
+
+export const JOIN = `query Products($first: Int!) {
+  products(first: $first) { id name price inStock reviews { id rating body } }
+}`;
+
+const DEEP = `query Deep {
+  users(first: 26) {
+    id name email
+    reviews {
+      id rating body
+      product { id name description price inStock reviews { id rating body author { id name } } }
+    }
+  }
+}`;
+
+// The load script puts a new name in place of UNIQUE each time. An alias, unlike an operation name
+// or a comment, survives a gateway's normalisation, so no plan can be reused.
+export const FIRST_TIME = `query Page($first: Int!) {
+  products(first: $first) { UNIQUE: name ...Card reviews { ...Opinion } }
+}
+fragment Card on Product { id description price ...Delivery }
+fragment Delivery on Product { inStock shippingDays }
+fragment Opinion on Review { id rating body author { ...Byline } }
+fragment Byline on User { id name email }`;
+
+const PRODUCTS = 10_000;
+const POPULAR_PRODUCTS = 1_000;
+
+const range = (length) => Array.from({ length }, (_, index) => index);
+const read = (id) => ({ query: NODE, variables: { id } });
+const write = (id) => ({ query: RAISE, variables: { id } });
+
+/** Draws keys by Zipf's law with exponent 1, from a fixed seed, so all gateways get the same ones. */
+function zipfKeys(keys, draws) {
+  let total = 0;
+  const cumulative = range(keys).map((rank) => (total += 1 / (rank + 1)));
+  let state = 1;
+  return range(draws).map(() => {
+    state = (state * 48_271) % 2_147_483_647;
+    return cumulative.findIndex((weight) => weight >= (state / 2_147_483_647) * total);
+  });
+}
+
+const UNCACHED = ['nodestitch', 'nodestitch-entities', 'hive', 'tools'];
+
+// `probes` are compared between gateways before timing (default: the first requests), and
+// `prime` fills the caches, so that a slow gateway is not timed on a colder cache than a fast one.
+export const WORKLOADS = {
+  node: {
+    title: '`node(id:)` over 10,000 ids, two services',
+    gateways: UNCACHED,
+    connections: 32,
+    requests: (productId) => range(PRODUCTS).map((index) => read(productId((index * 7_919) % PRODUCTS))),
+  },
+  join: {
+    title: 'Three-service join of 30 rows',
+    gateways: UNCACHED,
+    connections: 32,
+    requests: () => [{ query: JOIN, variables: { first: 30 } }],
+  },
+  deep: {
+    title: 'Deep query, four services',
+    gateways: UNCACHED,
+    connections: 8,
+    requests: () => [{ query: DEEP }],
+  },
+  'first-time': {
+    title: 'First-time queries, four services',
+    gateways: UNCACHED,
+    connections: 32,
+    requests: () => [{ query: FIRST_TIME, variables: { first: 2 } }],
+  },
+  mix: {
+    title: '95% reads, 5% mutations, Zipf over 1,000 ids',
+    gateways: ['nodestitch-cache', ...UNCACHED, 'tools-cache'],
+    connections: 32,
+    countsStaleReads: true,
+    requests: (productId) => zipfKeys(POPULAR_PRODUCTS, 20_000).map((key, index) => (index % 20 === 19 ? write : read)(productId(key))),
+    probes: (productId) => [read, read, write, read].map((request) => request(productId(3))),
+    prime: (productId) => range(POPULAR_PRODUCTS).map((key) => read(productId(key))),
+  },
+  hit: {
+    title: 'Cache hit on the join',
+    gateways: ['nodestitch-cache', 'tools-cache', 'bare'],
+    connections: 32,
+    requests: () => [{ query: JOIN, variables: { first: 30 } }],
+  },
+};
