@@ -1,1 +1,42 @@
+//! A schema-stitching GraphQL gateway for Relay apps.
+//!
+//! Most teams run the `nodestitch` binary. To embed the gateway instead, load a [`Config`], start a
+//! [`Gateway`] and mount its [`router`](Gateway::router) in an axum app, as `examples/embedded.rs` does.
 
+// Each module imports only from those above it.
+mod fault;
+
+mod json;
+
+mod config;
+
+mod telemetry;
+
+mod id;
+
+mod upstream;
+
+mod compose;
+
+mod plan;
+
+mod execute;
+
+mod cache;
+
+mod gateway;
+
+mod server;
+
+mod demo;
+
+mod cli;
+
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+#[allow(missing_docs)]
+pub mod internals;
+
+pub use cli::run_cli;
+pub use config::{Config, Error};
+pub use gateway::Gateway;

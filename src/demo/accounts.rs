@@ -1,8 +1,6 @@
 //! The accounts service owns `User`. Its ids are base64 of `Type:key`, as graphql-relay writes them.
 
-use async_graphql::{
-    Context, EmptySubscription, Executor, ID, Interface, Object, Result, Schema, SimpleObject,
-};
+use async_graphql::{Context, EmptySubscription, Executor, ID, Interface, Object, Result, Schema, SimpleObject};
 use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::seed;
@@ -14,15 +12,9 @@ const VIEWER: Key = 1;
 pub(super) fn schema() -> impl Executor {
     let users = Table::new();
     for (name, city) in seed::USERS {
-        users.insert(|key| User {
-            id: user_id(key),
-            name: name.into(),
-            city: city.into(),
-        });
+        users.insert(|key| User { id: user_id(key), name: name.into(), city: city.into() });
     }
-    Schema::build(Query, Mutation, EmptySubscription)
-        .data(users)
-        .finish()
+    Schema::build(Query, Mutation, EmptySubscription).data(users).finish()
 }
 
 fn users<'a>(context: &Context<'a>) -> &'a Table<User> {
@@ -82,15 +74,7 @@ impl Query {
         last: Option<usize>,
         before: Option<String>,
     ) -> Result<Page<User>> {
-        users(context).page(
-            Window {
-                first,
-                after,
-                last,
-                before,
-            },
-            |_| true,
-        )
+        users(context).page(Window { first, after, last, before }, |_| true)
     }
 }
 

@@ -2,8 +2,7 @@
 //! are integer keys, it has no `node` field, and a seller is only a foreign key.
 
 use async_graphql::{
-    Context, EmptySubscription, Enum, Executor, ID, InputObject, Object, Result, Schema,
-    SimpleObject,
+    Context, EmptySubscription, Enum, Executor, ID, InputObject, Object, Result, Schema, SimpleObject,
 };
 
 use super::seed;
@@ -14,9 +13,7 @@ pub(super) fn schema() -> impl Executor {
     for input in seed::products() {
         products.insert(|key| input.into_product(key));
     }
-    Schema::build(Query, Mutation, EmptySubscription)
-        .data(products)
-        .finish()
+    Schema::build(Query, Mutation, EmptySubscription).data(products).finish()
 }
 
 fn products<'a>(context: &Context<'a>) -> &'a Table<Product> {
@@ -62,23 +59,8 @@ pub(super) struct CreateProductInput {
 
 impl CreateProductInput {
     fn into_product(self, key: Key) -> Product {
-        let Self {
-            name,
-            description,
-            category,
-            color,
-            price_cents,
-            seller_id,
-        } = self;
-        Product {
-            id: key.into(),
-            name,
-            description,
-            category,
-            color,
-            price_cents,
-            seller_id,
-        }
+        let Self { name, description, category, color, price_cents, seller_id } = self;
+        Product { id: key.into(), name, description, category, color, price_cents, seller_id }
     }
 }
 
@@ -96,15 +78,9 @@ impl Query {
         last: Option<usize>,
         before: Option<String>,
     ) -> Result<Page<Product>> {
-        products(context).page(
-            Window {
-                first,
-                after,
-                last,
-                before,
-            },
-            |product| category.is_none_or(|wanted| product.category == wanted),
-        )
+        products(context).page(Window { first, after, last, before }, |product| {
+            category.is_none_or(|wanted| product.category == wanted)
+        })
     }
 
     /// The products with these ids. Like SQL's `IN`, it keeps its own order and skips unknown ids.
@@ -122,15 +98,7 @@ impl Query {
         last: Option<usize>,
         before: Option<String>,
     ) -> Result<Page<Product>> {
-        products(context).page(
-            Window {
-                first,
-                after,
-                last,
-                before,
-            },
-            |product| product.seller_id == seller_id,
-        )
+        products(context).page(Window { first, after, last, before }, |product| product.seller_id == seller_id)
     }
 }
 
@@ -147,9 +115,7 @@ impl Mutation {
     async fn set_price(&self, context: &Context<'_>, id: ID, price_cents: u32) -> Result<Product> {
         id.parse()
             .ok()
-            .and_then(|key| {
-                products(context).update(key, |product| product.price_cents = price_cents)
-            })
+            .and_then(|key| products(context).update(key, |product| product.price_cents = price_cents))
             .ok_or_else(|| "there is no such product".into())
     }
 }

@@ -17,9 +17,7 @@ use http::{StatusCode, header};
 const PROTOCOL: WebSocketProtocols = WebSocketProtocols::GraphQLWS;
 
 pub(super) fn router<E: Executor>(schema: E) -> Router {
-    Router::new()
-        .route("/graphql", get(upgrade::<E>).post(execute::<E>))
-        .with_state(schema)
+    Router::new().route("/graphql", get(upgrade::<E>).post(execute::<E>)).with_state(schema)
 }
 
 async fn execute<E: Executor>(State(schema): State<E>, body: Bytes) -> Response {
@@ -34,27 +32,20 @@ async fn execute<E: Executor>(State(schema): State<E>, body: Bytes) -> Response 
 }
 
 async fn upgrade<E: Executor>(State(schema): State<E>, request: WebSocketUpgrade) -> Response {
-    request
-        .protocols([PROTOCOL.sec_websocket_protocol()])
-        .on_upgrade(|socket| converse(schema, socket))
+    request.protocols([PROTOCOL.sec_websocket_protocol()]).on_upgrade(|socket| converse(schema, socket))
 }
 
 async fn converse<E: Executor>(schema: E, socket: WebSocket) {
     let (mut outgoing, incoming) = socket.split();
-    let requests = incoming
-        .take_while(|message| ready(message.is_ok()))
-        .filter_map(|message| match message {
-            Ok(Message::Text(text)) => ready(Some(Bytes::from(text))),
-            _ => ready(None),
-        });
+    let requests = incoming.take_while(|message| ready(message.is_ok())).filter_map(|message| match message {
+        Ok(Message::Text(text)) => ready(Some(Bytes::from(text))),
+        _ => ready(None),
+    });
     let mut replies = pin!(Session::new(schema, requests, PROTOCOL));
     while let Some(reply) = replies.next().await {
         let message = match reply {
             WsMessage::Text(text) => Message::text(text),
-            WsMessage::Close(code, reason) => Message::Close(Some(CloseFrame {
-                code,
-                reason: reason.into(),
-            })),
+            WsMessage::Close(code, reason) => Message::Close(Some(CloseFrame { code, reason: reason.into() })),
         };
         if outgoing.send(message).await.is_err() {
             break;

@@ -13,7 +13,8 @@ mod table;
 pub(crate) const CONFIG: &str = include_str!("../../gateway.toml");
 
 /// A query that needs all three services. It has no quotes, so it fits in a curl command as it is.
-pub(crate) const SAMPLE_QUERY: &str = "{ products(first: 2) { nodes { id name seller { name } reviews(first: 1) { nodes { rating body } } } } }";
+pub(crate) const SAMPLE_QUERY: &str =
+    "{ products(first: 2) { nodes { id name seller { name } reviews(first: 1) { nodes { rating body } } } } }";
 
 /// Each service's name in [`CONFIG`], and a router that serves it at `/graphql` with fresh data.
 pub(crate) fn services() -> Vec<(&'static str, axum::Router)> {

@@ -36,42 +36,12 @@ const SELLERS: usize = 8;
 
 /// Categories, nouns, base prices in cents, and descriptions.
 const SHAPES: [(Category, &str, u32, &str); 6] = [
-    (
-        Category::Teapot,
-        "teapot",
-        6400,
-        "Brews four cups and pours without a drip.",
-    ),
-    (
-        Category::Mug,
-        "mug",
-        2200,
-        "A wide handle, and walls that keep coffee warm.",
-    ),
-    (
-        Category::Vase,
-        "vase",
-        4800,
-        "A narrow neck that holds a single branch upright.",
-    ),
-    (
-        Category::Bowl,
-        "bowl",
-        2800,
-        "Deep enough for noodles, light enough for one hand.",
-    ),
-    (
-        Category::Lamp,
-        "lamp",
-        11500,
-        "A thrown base under a linen shade.",
-    ),
-    (
-        Category::Planter,
-        "planter",
-        3400,
-        "Drains into its own hidden saucer.",
-    ),
+    (Category::Teapot, "teapot", 6400, "Brews four cups and pours without a drip."),
+    (Category::Mug, "mug", 2200, "A wide handle, and walls that keep coffee warm."),
+    (Category::Vase, "vase", 4800, "A narrow neck that holds a single branch upright."),
+    (Category::Bowl, "bowl", 2800, "Deep enough for noodles, light enough for one hand."),
+    (Category::Lamp, "lamp", 11500, "A thrown base under a linen shade."),
+    (Category::Planter, "planter", 3400, "Drains into its own hidden saucer."),
 ];
 
 /// Names and colors. Their number shares no factor with the shapes', so cycling both makes every pair.
@@ -95,10 +65,7 @@ const PRODUCTS: usize = SHAPES.len() * GLAZES.len();
 const OPINIONS: [(u8, &str); 13] = [
     (5, "The glaze is even better in daylight."),
     (4, "A little smaller than I pictured, but beautifully made."),
-    (
-        5,
-        "Bought one as a gift and had to order another for myself.",
-    ),
+    (5, "Bought one as a gift and had to order another for myself."),
     (3, "Lovely color, though mine wobbles slightly."),
     (5, "You can feel the maker's thumbprint near the base."),
     (4, "Arrived early, packed in paper and straw."),
@@ -139,12 +106,7 @@ pub(super) fn reviews() -> impl Iterator<Item = Review> {
         (0..7 - product % 4).map(move |nth| {
             let (rating, body) = OPINIONS[(product * 5 + nth) % OPINIONS.len()];
             let author = key_at((product * 7 + nth * 5 + 3) % USERS.len());
-            Review {
-                product: key_at(product),
-                author,
-                rating,
-                body,
-            }
+            Review { product: key_at(product), author, rating, body }
         })
     })
 }

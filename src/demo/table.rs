@@ -35,10 +35,7 @@ pub(super) struct Totals {
 
 impl<Row: Clone + OutputType> Table<Row> {
     pub(super) fn new() -> Self {
-        Self(RwLock::new(Contents {
-            rows: BTreeMap::new(),
-            last_key: 0,
-        }))
+        Self(RwLock::new(Contents { rows: BTreeMap::new(), last_key: 0 }))
     }
 
     /// Stores the row that `build` makes for the next key. Keys start at 1 and are never reused.
@@ -67,23 +64,13 @@ impl<Row: Clone + OutputType> Table<Row> {
     }
 
     pub(super) fn select(&self, wanted: impl Fn(&Row) -> bool) -> Vec<Row> {
-        self.0
-            .read()
-            .rows
-            .values()
-            .filter(|row| wanted(row))
-            .cloned()
-            .collect()
+        self.0.read().rows.values().filter(|row| wanted(row)).cloned().collect()
     }
 
     /// Follows <https://relay.dev/graphql/connections.htm#sec-Pagination-algorithm>.
     pub(super) fn page(&self, window: Window, wanted: impl Fn(&Row) -> bool) -> Result<Page<Row>> {
         let contents = self.0.read();
-        let rows: Vec<_> = contents
-            .rows
-            .iter()
-            .filter(|(_, row)| wanted(row))
-            .collect();
+        let rows: Vec<_> = contents.rows.iter().filter(|(_, row)| wanted(row)).collect();
         let (mut start, mut end) = (0, rows.len());
         if let Some(after) = cursor(window.after)? {
             start = rows.partition_point(|(key, _)| **key <= after);
@@ -97,21 +84,13 @@ impl<Row: Clone + OutputType> Table<Row> {
         if let Some(last) = window.last {
             start = start.max(end.saturating_sub(last));
         }
-        let totals = Totals {
-            total_count: rows.len(),
-        };
+        let totals = Totals { total_count: rows.len() };
         let mut page = Connection::with_additional_fields(start > 0, end < rows.len(), totals);
-        page.edges = rows[start..end]
-            .iter()
-            .map(|&(key, row)| Edge::new(*key, row.clone()))
-            .collect();
+        page.edges = rows[start..end].iter().map(|&(key, row)| Edge::new(*key, row.clone())).collect();
         Ok(page)
     }
 }
 
 fn cursor(text: Option<String>) -> Result<Option<Key>> {
-    text.map(|text| {
-        Key::decode_cursor(&text).map_err(|_| format!("{text:?} is not a cursor").into())
-    })
-    .transpose()
+    text.map(|text| Key::decode_cursor(&text).map_err(|_| format!("{text:?} is not a cursor").into())).transpose()
 }

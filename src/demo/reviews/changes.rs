@@ -31,10 +31,7 @@ struct AddReviewPayload {
 
 impl From<Review> for AddReviewPayload {
     fn from(review: Review) -> Self {
-        Self {
-            product: review.product.clone(),
-            review_edge: Edge::new(review.key, review),
-        }
+        Self { product: review.product.clone(), review_edge: Edge::new(review.key, review) }
     }
 }
 
@@ -50,26 +47,15 @@ pub(super) struct Mutation;
 #[Object]
 impl Mutation {
     /// Publishes a review, and tells the subscribers of `reviewAdded`.
-    async fn add_review(
-        &self,
-        context: &Context<'_>,
-        input: AddReviewInput,
-    ) -> Result<AddReviewPayload> {
-        PRODUCT
-            .decode(&input.product_id)
-            .ok_or("productId is not the id of a product")?;
-        USER.decode(&input.author_id)
-            .ok_or("authorId is not the id of a user")?;
+    async fn add_review(&self, context: &Context<'_>, input: AddReviewInput) -> Result<AddReviewPayload> {
+        PRODUCT.decode(&input.product_id).ok_or("productId is not the id of a product")?;
+        USER.decode(&input.author_id).ok_or("authorId is not the id of a user")?;
         let review = reviews(context).insert(|key| Review {
             key,
             rating: input.rating,
             body: input.body,
-            author: User {
-                id: input.author_id,
-            },
-            product: Product {
-                id: input.product_id,
-            },
+            author: User { id: input.author_id },
+            product: Product { id: input.product_id },
         });
         // Sending fails only when nobody is subscribed.
         new_reviews(context).send(review.clone()).ok();
@@ -91,14 +77,9 @@ impl Mutation {
 
     /// Removes a review.
     async fn delete_review(&self, context: &Context<'_>, id: ID) -> Result<DeleteReviewPayload> {
-        let review = REVIEW
-            .decode(&id)
-            .and_then(|key| reviews(context).remove(key))
-            .ok_or("there is no such review")?;
-        Ok(DeleteReviewPayload {
-            deleted_id: id,
-            product: review.product,
-        })
+        let review =
+            REVIEW.decode(&id).and_then(|key| reviews(context).remove(key)).ok_or("there is no such review")?;
+        Ok(DeleteReviewPayload { deleted_id: id, product: review.product })
     }
 }
 
@@ -115,13 +96,7 @@ impl Subscription {
         stream::unfold(new_reviews(context).subscribe(), |mut events| async {
             Some((events.recv().await.ok()?, events))
         })
-        .filter(move |review| {
-            std::future::ready(
-                product_id
-                    .as_ref()
-                    .is_none_or(|id| *id == review.product.id),
-            )
-        })
+        .filter(move |review| std::future::ready(product_id.as_ref().is_none_or(|id| *id == review.product.id)))
         .map(AddReviewPayload::from)
     }
 }

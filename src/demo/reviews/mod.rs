@@ -3,9 +3,7 @@
 
 mod changes;
 
-use async_graphql::{
-    ComplexObject, Context, Executor, ID, Interface, Object, Result, Schema, SimpleObject,
-};
+use async_graphql::{ComplexObject, Context, Executor, ID, Interface, Object, Result, Schema, SimpleObject};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use tokio::sync::broadcast;
 
@@ -27,12 +25,8 @@ pub(super) fn schema() -> impl Executor {
             key,
             rating: review.rating,
             body: review.body.into(),
-            author: User {
-                id: USER.encode(review.author),
-            },
-            product: Product {
-                id: PRODUCT.encode(review.product),
-            },
+            author: User { id: USER.encode(review.author) },
+            product: Product { id: PRODUCT.encode(review.product) },
         });
     }
     Schema::build(Query, Mutation, Subscription)
@@ -118,15 +112,7 @@ impl Product {
         last: Option<usize>,
         before: Option<String>,
     ) -> Result<Page<Review>> {
-        reviews(context).page(
-            Window {
-                first,
-                after,
-                last,
-                before,
-            },
-            |review| review.product.id == self.id,
-        )
+        reviews(context).page(Window { first, after, last, before }, |review| review.product.id == self.id)
     }
 
     /// The mean rating to one decimal place, or null when there are no reviews.
@@ -157,15 +143,7 @@ impl User {
         last: Option<usize>,
         before: Option<String>,
     ) -> Result<Page<Review>> {
-        reviews(context).page(
-            Window {
-                first,
-                after,
-                last,
-                before,
-            },
-            |review| review.author.id == self.id,
-        )
+        reviews(context).page(Window { first, after, last, before }, |review| review.author.id == self.id)
     }
 }
 
@@ -190,14 +168,6 @@ impl Query {
         last: Option<usize>,
         before: Option<String>,
     ) -> Result<Page<Review>> {
-        reviews(context).page(
-            Window {
-                first,
-                after,
-                last,
-                before,
-            },
-            |_| true,
-        )
+        reviews(context).page(Window { first, after, last, before }, |_| true)
     }
 }

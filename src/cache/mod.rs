@@ -1,0 +1,70 @@
+//! The response cache.
+//!
+//! Nothing is ever looked for in order to purge it. A purge stamps its tags with the time of a logical
+//! clock, an entry keeps the time at which its read began, and the entry is valid while none of its
+//! tags is newer. So a purge costs the same however much is cached, and a read that a purge overtook
+//! is invalid from the start.
+
+mod bus;
+mod clock;
+mod flights;
+mod store;
+mod tags;
+
+use std::sync::Arc;
+
+use http::{HeaderMap, HeaderName, HeaderValue};
+use prometheus_client::metrics::counter::Counter;
+
+use crate::config::{Config, Diagnostic};
+
+pub(crate) use clock::Start;
+pub(crate) use flights::{Flights, Role};
+pub(crate) use store::{Payload, Store};
+pub(crate) use tags::Purge;
+
+/// A mutation's response carries this, and a read that sends it back sees that mutation on any instance.
+pub(crate) const AFTER: HeaderName = HeaderName::from_static("nodestitch-after");
+
+/// What has been purged, here and on other instances. It outlives reloads, as mutations in flight do.
+pub(crate) struct Purges {
+    clock: Arc<clock::Clock>,
+    bus: Option<bus::Bus>,
+}
+
+impl Purges {
+    pub(crate) fn start(config: &Config, counter: Option<Counter>) -> Result<Self, Diagnostic> {
+        let clock = Arc::new(clock::Clock::new(counter));
+        Ok(Self { bus: bus::Bus::start(config, &clock)?, clock })
+    }
+
+    /// Takes effect here at once, and is on its way to the other instances.
+    pub(crate) fn apply(&self, purge: Purge) {
+        self.clock.apply(&purge);
+        self.bus.as_ref().inspect(|bus| bus.publish(purge));
+    }
+
+    /// Waits briefly for the purges so far to reach Redis, and gives the value for [`AFTER`].
+    pub(crate) async fn receipt(&self) -> HeaderValue {
+        match &self.bus {
+            Some(bus) => bus.receipt().await,
+            None => HeaderValue::from_static("0-0"),
+        }
+    }
+
+    /// Whether this instance can show that it has missed no purge.
+    pub(crate) fn is_in_sync(&self) -> bool {
+        self.bus.as_ref().is_none_or(bus::Bus::is_in_sync)
+    }
+
+    /// Whether this instance has applied each mutation that a request's [`AFTER`] names.
+    pub(crate) fn has_seen(&self, headers: &HeaderMap) -> bool {
+        self.bus.as_ref().is_none_or(|bus| {
+            crate::upstream::list_items(headers, AFTER).all(|receipt| receipt.is_empty() || bus.has_seen(receipt))
+        })
+    }
+
+    pub(crate) fn now(&self) -> Start {
+        self.clock.now()
+    }
+}

@@ -1,0 +1,96 @@
+//! The commands that look and change nothing: `check`, `schema`, `plan` and `id`.
+
+use std::path::Path;
+
+use super::print;
+use crate::config::{Config, Diagnostic, Dialect, Error, SourceFile, read_text};
+use crate::fault::Refusal;
+use crate::gateway::Blueprint;
+use crate::id::{Buffer, IdParts};
+use crate::plan::{Operation, Options, Rejected, Variables, describe};
+
+pub(super) async fn check(config: &Config) -> Result<(), Error> {
+    let Blueprint { graph, warnings, manifest } = Blueprint::fetch(config).await?;
+    let broken = manifest.check(&graph, &config.settings.limits);
+    if !broken.is_empty() {
+        return Err(Error::new([warnings, broken].concat()));
+    }
+    warnings.iter().for_each(|warning| eprintln!("{warning}"));
+    let counted = |count: usize, one: &str, many: &str| format!("{count} {}", if count == 1 { one } else { many });
+    let mut facts = vec![counted(graph.services.len(), "service composes", "services compose")];
+    facts.extend(
+        (manifest.len() > 0)
+            .then(|| counted(manifest.len(), "persisted query is valid", "persisted queries are valid")),
+    );
+    facts.extend((!warnings.is_empty()).then(|| counted(warnings.len(), "warning", "warnings")));
+    print(&format!("ok: {}\n", facts.join(", ")))
+}
+
+pub(super) async fn schema(config: &Config) -> Result<(), Error> {
+    // relay-compiler needs the schema in order to write the manifest, so that may not exist yet.
+    let mut config = config.clone();
+    std::sync::Arc::make_mut(&mut config.settings).persisted_queries.manifest = None;
+    print(&Blueprint::fetch(&config).await?.graph.schema.to_string())
+}
+
+pub(super) async fn plan(
+    config: &Config,
+    path: &Path,
+    name: Option<String>,
+    variables: Option<&str>,
+) -> Result<(), Error> {
+    let file = SourceFile::new(&path.display().to_string(), read_text(path)?);
+    let (graph, settings) = (Blueprint::fetch(config).await?.graph, &config.settings);
+    let plan_one = |name: Option<String>| -> Result<String, Refusal> {
+        let operation = Operation::parse(&graph, &settings.limits, &file.text, name.as_deref())?;
+        let mut variables = Variables::parse(variables.unwrap_or_default().as_bytes(), &settings.limits)?;
+        variables.assume_switches(&operation);
+        let (variant, rejected) = (operation.variant(&variables, true)?, Rejected::default());
+        let options = Options {
+            variant: &variant,
+            tracks_nodes: settings.cache.enabled,
+            rejected: &rejected,
+            most_fields: settings.limits.fields,
+        };
+        Ok(describe(&graph, &crate::plan::plan(&graph, &operation, options)?))
+    };
+    let mut names = name.map_or_else(|| Operation::names_in(&file.text), |name| vec![Some(name)]);
+    names.resize(names.len().max(1), None);
+    let plans = names.into_iter().map(plan_one).collect::<Result<Vec<_>, _>>().map_err(|refusal| {
+        let problems = refusal.errors.into_iter().map(|fault| {
+            let place = fault.locations.first().map(|at| {
+                let line_start: usize = file.text.split_inclusive('\n').take(at.line - 1).map(str::len).sum();
+                let offset =
+                    line_start + file.text[line_start..].chars().take(at.column - 1).map(char::len_utf8).sum::<usize>();
+                file.place(offset..offset)
+            });
+            Diagnostic::error(fault.message).at(place)
+        });
+        Error::new(problems.collect())
+    })?;
+    print(&plans.join("\n"))
+}
+
+pub(super) fn encode_id(service: &str, type_name: &str, key: &[u8]) -> Result<(), Error> {
+    let (parts, mut id) = (IdParts { service, type_name, key }, Vec::new());
+    Dialect::Global.write(&parts, &mut id);
+    if Dialect::Global.read(&id, &mut Buffer::new()) != Some(parts) {
+        return Err(Diagnostic::error(format!(
+            "{service:?} and {type_name:?} must be names of letters, digits, `_` and `-`"
+        ))
+        .into());
+    }
+    print(&format!("{}\n", String::from_utf8_lossy(&id)))
+}
+
+pub(super) fn decode_id(id: &str) -> Result<(), Error> {
+    let mut buffer = Buffer::new();
+    let not_global = || Diagnostic::error(format!("{id:?} is not a global id, which is base64 of `service:Type:key`"));
+    let IdParts { service, type_name, key } =
+        Dialect::Global.read(id.trim().as_bytes(), &mut buffer).ok_or_else(not_global)?;
+    let printable = str::from_utf8(key).ok().filter(|key| !key.contains(char::is_control));
+    print(&format!(
+        "{service}:{type_name}:{}\n",
+        printable.map_or_else(|| key.escape_ascii().to_string(), str::to_owned)
+    ))
+}

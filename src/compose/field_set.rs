@@ -1,0 +1,69 @@
+//! The selections of fields that keys, `@requires`, `@provides` and links are made of.
+
+use apollo_compiler::ast::{self, DirectiveList, Selection};
+use apollo_compiler::{Name, Node};
+
+use super::{Definition, FieldSet, Model};
+
+pub(super) fn parse(text: &str) -> Option<Vec<Selection>> {
+    let text = text.trim();
+    let braced = if text.starts_with('{') { text.to_owned() } else { format!("{{{text}\n}}") };
+    match &ast::Document::parse(braced, "fields").ok()?.definitions[..] {
+        [ast::Definition::OperationDefinition(operation)] => Some(operation.selection_set.clone()),
+        _ => None,
+    }
+}
+
+/// One field, to be sent under the name `alias`.
+pub(super) fn leaf(alias: &Name, name: &Name) -> Selection {
+    let (alias, name) = (Some(alias.clone()), name.clone());
+    Selection::Field(Node::new(ast::Field {
+        alias,
+        name,
+        arguments: Vec::new(),
+        directives: DirectiveList::new(),
+        selection_set: Vec::new(),
+    }))
+}
+
+/// Turns a service's own selection on `ty` into stitched names, or says what is wrong with it.
+pub(super) fn stitch(model: &Model<'_>, ty: &Definition, selections: &[Selection]) -> Result<FieldSet, String> {
+    let definition = |own: &Name| model.types.get(own).ok_or_else(|| format!("`{own}` is not a type"));
+    let stitch_one = |selection: &Selection| match selection {
+        Selection::Field(field) if field.name == "__typename" => Ok(selection.clone()),
+        Selection::Field(field) => {
+            let member = ty.member(&field.name).ok_or_else(|| format!("`{}` has no field `{}`", ty.own, field.name))?;
+            let target = definition(member.target())?;
+            if target.kind.is_composite() == field.selection_set.is_empty() {
+                return Err(format!(
+                    "`{}.{}` is a `{}`, which does not fit its selection",
+                    ty.own, field.name, member.own_type
+                ));
+            }
+            let arguments = field.arguments.iter().map(|argument| {
+                let declared = member.arguments.iter().find(|declared| declared.own == argument.name);
+                let declared = declared
+                    .ok_or_else(|| format!("`{}.{}` has no argument `{}`", ty.own, field.name, argument.name))?;
+                Ok(Node::new(ast::Argument { name: declared.name.clone(), value: argument.value.clone() }))
+            });
+            Ok(Selection::Field(Node::new(ast::Field {
+                alias: Some(field.response_name().clone()),
+                name: member.name.clone(),
+                arguments: arguments.collect::<Result<_, String>>()?,
+                directives: DirectiveList::new(),
+                selection_set: stitch(model, target, &field.selection_set)?,
+            })))
+        }
+        Selection::InlineFragment(fragment) => {
+            let on = fragment.type_condition.as_ref().map_or(Ok(ty), definition)?;
+            let selection_set = stitch(model, on, &fragment.selection_set)?;
+            Ok(Selection::InlineFragment(Node::new(ast::InlineFragment {
+                type_condition: Some(on.name.clone()),
+                directives: DirectiveList::new(),
+                selection_set,
+            })))
+        }
+        Selection::FragmentSpread(spread) => Err(format!("`{}` is not a fragment", spread.fragment_name)),
+    };
+    selections.iter().map(stitch_one).collect()
+}

@@ -1,0 +1,211 @@
+//! Reading and spelling ids, with what the graph knows of their types.
+
+use std::sync::atomic::Ordering;
+
+use apollo_compiler::ast::Type;
+
+use super::{Graph, IdUse, ServiceId, TypeId};
+use crate::config::{Dialect, KeyFormat};
+use crate::fault::{Code, Fault, excerpt};
+use crate::id::{Buffer, IdParts};
+use crate::json::write_serialized;
+
+/// A node, as an id names it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Identified<'a> {
+    pub(crate) ty: TypeId,
+    pub(crate) key: &'a [u8],
+}
+
+/// Where a key is sent.
+#[derive(Clone, Copy)]
+pub(crate) struct KeyTarget {
+    pub(crate) service: ServiceId,
+    pub(crate) is_number: bool,
+}
+
+impl KeyTarget {
+    pub(crate) fn new(service: ServiceId, own_type: &Type) -> Self {
+        const NUMBERS: &[&str] =
+            &["Int", "Float", "Long", "Short", "Int64", "UnsignedInt", "UnsignedLong", "bigint", "smallint"];
+        Self { service, is_number: NUMBERS.contains(&own_type.inner_named_type().as_str()) }
+    }
+}
+
+impl Graph {
+    pub(crate) fn dialect(&self, service: ServiceId, ty: Option<TypeId>) -> Dialect {
+        match self.services.get(service.index()) {
+            None => Dialect::Global,
+            Some(_) if !self.translates_ids => Dialect::Local,
+            Some(info) => ty.and_then(|ty| self[ty].source(service)).map_or(info.dialect, |source| source.dialect),
+        }
+    }
+
+    /// The node type that a service means by a name in an id, even if it does not declare that type.
+    pub(crate) fn node_type_in(&self, service: ServiceId, name: &str) -> Option<TypeId> {
+        self.type_in(service, name).or_else(|| self.type_named(name)).filter(|&ty| self[ty].has_identity())
+    }
+
+    /// Reads a client's id. `Ok(None)` means that the text is no global id of this graph.
+    pub(crate) fn read_global_id<'a>(
+        &self,
+        id: &'a str,
+        buffer: &'a mut Buffer,
+    ) -> Result<Option<Identified<'a>>, Fault> {
+        let Some(parts) = Dialect::Global.read(id.as_bytes(), buffer).filter(|_| self.translates_ids) else {
+            return Ok(None);
+        };
+        let Some((ty, node)) = self.type_named(parts.type_name).and_then(|ty| Some((ty, self[ty].node.as_ref()?)))
+        else {
+            return Ok(None);
+        };
+        if self.service_name(node.owner) != parts.service {
+            return Ok(None);
+        }
+        self.check_key(ty, parts.key, id)?;
+        Ok(Some(Identified { ty, key: parts.key }))
+    }
+
+    /// Like [`Self::read_global_id`], where nothing else will do.
+    pub(crate) fn require_global_id<'a>(&self, id: &'a str, buffer: &'a mut Buffer) -> Result<Identified<'a>, Fault> {
+        self.read_global_id(id, buffer)?.ok_or_else(|| self.unroutable(id))
+    }
+
+    /// Says why a text is no global id of this graph.
+    pub(crate) fn unroutable(&self, id: &str) -> Fault {
+        let reason = match Dialect::Global.read(id.as_bytes(), &mut Buffer::new()) {
+            None => "is not base64 of `service:Type:key`",
+            Some(parts) if self.service_named(parts.service).is_none() => "names an unknown service",
+            Some(_) => "does not name a node type that its service owns",
+        };
+        Fault::new(Code::InvalidId, format!("The id {} {reason}", excerpt(id)))
+    }
+
+    pub(crate) fn check_key(&self, ty: TypeId, key: &[u8], id: &str) -> Result<(), Fault> {
+        match self[ty].node.as_ref().and_then(|node| node.key_format) {
+            Some(format) if !format.admits(key) => Err(Fault::new(
+                Code::InvalidId,
+                format!(
+                    "The key of the id {} is not {}, as a `{}` needs",
+                    excerpt(id),
+                    format.description(),
+                    self[ty].name
+                ),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// Reads an id that a service wrote. Where the type is known, whatever does not decode is a bare key.
+    #[inline]
+    pub(crate) fn read_service_id<'a>(
+        &self,
+        service: ServiceId,
+        usage: IdUse,
+        id: &'a [u8],
+        buffer: &'a mut Buffer,
+    ) -> Option<Identified<'a>> {
+        let expected = match usage {
+            IdUse::NotAnId => return None,
+            IdUse::Untyped => None,
+            IdUse::Reference(ty) | IdUse::Own(ty) => Some(ty),
+        };
+        let bare = expected.map(|ty| Identified { ty, key: id });
+        let dialect = self.dialect(service, expected);
+        if dialect == Dialect::Local {
+            return bare;
+        }
+        let decoded = dialect.read(id, buffer).and_then(|parts| {
+            let as_expected = expected.filter(|&ty| self.name_in(service, ty) == parts.type_name);
+            let ty = as_expected
+                .or_else(|| self.node_type_in(service, parts.type_name).filter(|&ty| self[ty].node.is_some()))?;
+            Some(Identified { ty, key: parts.key })
+        });
+        match usage {
+            IdUse::Own(ty) if decoded.is_none_or(|found| found.ty != ty) => {
+                self.warn_of_ids(
+                    service,
+                    ty,
+                    "do not decode as its `ids` setting says; if they are opaque, set `ids = \"local\"`",
+                );
+                bare
+            }
+            _ => decoded.or(bare),
+        }
+    }
+
+    /// Warns if one of the first ids of a `local` service is evidently of another dialect.
+    #[inline]
+    pub(crate) fn check_local_id(&self, service: ServiceId, ty: TypeId, id: &[u8]) {
+        const IDS_TO_CHECK: u32 = 1000;
+        let Some(checked) = self.services.get(service.index()).map(|info| &info.ids_checked) else { return };
+        if checked.load(Ordering::Relaxed) >= IDS_TO_CHECK {
+            return;
+        }
+        checked.fetch_add(1, Ordering::Relaxed);
+        if self.dialect(service, Some(ty)) != Dialect::Local {
+            return;
+        }
+        let names_type = |dialect: Dialect| {
+            dialect.read(id, &mut Buffer::new()).is_some_and(|parts| parts.type_name == self.name_in(service, ty))
+        };
+        if names_type(Dialect::Global) {
+            self.warn_of_ids(
+                service,
+                ty,
+                "are global ids already, but its `ids` setting is \"local\"; set `ids = \"global\"`",
+            );
+        } else if names_type(Dialect::Relay) {
+            self.warn_of_ids(service, ty, "look like Relay's, but its `ids` setting is \"local\"; if others know the bare key, set `ids = \"relay\"`");
+        }
+    }
+
+    #[cold]
+    fn warn_of_ids(&self, service: ServiceId, ty: TypeId, problem: &str) {
+        if let Some(info) =
+            self.services.get(service.index()).filter(|info| !info.warned_of_ids.swap(true, Ordering::Relaxed))
+        {
+            tracing::warn!("the `{}` ids of the service `{}` {problem}", self[ty].name, info.name);
+        }
+    }
+
+    pub(crate) fn name_in(&self, service: ServiceId, ty: TypeId) -> &str {
+        self[ty].source(service).map_or(&self[ty].name, |source| &source.own)
+    }
+
+    fn owner_name(&self, ty: TypeId) -> &str {
+        self[ty].node.as_ref().map_or("", |node| self.service_name(node.owner))
+    }
+
+    /// Writes a node's global id as a JSON string.
+    #[inline]
+    pub(crate) fn write_global_id(&self, node: Identified<'_>, out: &mut Vec<u8>) {
+        out.push(b'"');
+        Dialect::Global
+            .write(&IdParts { service: self.owner_name(node.ty), type_name: &self[node.ty].name, key: node.key }, out);
+        out.push(b'"');
+    }
+
+    /// Writes a node's id as JSON for a service. Gives false if the service has no way to spell that key.
+    pub(crate) fn write_service_id(&self, node: Identified<'_>, target: KeyTarget, out: &mut Vec<u8>) -> bool {
+        let dialect = self.dialect(target.service, Some(node.ty));
+        if target.is_number {
+            out.extend_from_slice(node.key);
+            return KeyFormat::Int.admits(node.key);
+        }
+        if dialect == Dialect::Local {
+            return str::from_utf8(node.key).map(|key| write_serialized(out, key)).is_ok();
+        }
+        out.push(b'"');
+        dialect.write(
+            &IdParts {
+                service: self.owner_name(node.ty),
+                type_name: self.name_in(target.service, node.ty),
+                key: node.key,
+            },
+            out,
+        );
+        out.push(b'"');
+        true
+    }
+}

@@ -1,0 +1,337 @@
+//! Merges the services' types by stitched name.
+
+use apollo_compiler::ast::{DirectiveLocation, Type};
+use apollo_compiler::{Name, Node, name};
+use foldhash::{HashMap, HashSet};
+
+use super::merge_members::{Conflicts, MergedMember, Position, merge_members};
+use super::model::{Member, rewrap};
+use super::owners::NodeTypes;
+use super::{Definition, FieldKind, Kind, Model, OrderedMap, Report, listed};
+use crate::config::Diagnostic;
+
+pub(super) struct Merged<'a> {
+    /// Sorted by name, so that the schema prints the same whatever order services list their types in.
+    pub(super) types: OrderedMap<Name, MergedType<'a>>,
+    pub(super) directives: Vec<MergedDirective<'a>>,
+    pub(super) description: Option<Node<str>>,
+}
+
+pub(super) struct MergedType<'a> {
+    pub(super) name: Name,
+    pub(super) kind: Kind,
+    pub(super) is_visible: bool,
+    pub(super) is_root: bool,
+    pub(super) parts: Vec<(&'a Model<'a>, &'a Definition)>,
+    /// The interfaces implemented, or a union's members.
+    pub(super) related: Vec<Name>,
+    pub(super) members: OrderedMap<Name, MergedMember<'a>>,
+    pub(super) viewer_field: Option<Name>,
+}
+
+pub(super) struct MergedDirective<'a> {
+    pub(super) signature: MergedMember<'a>,
+    pub(super) locations: Vec<DirectiveLocation>,
+    pub(super) is_repeatable: bool,
+}
+
+impl MergedType<'_> {
+    fn new(name: Name, kind: Kind) -> Self {
+        Self {
+            name,
+            kind,
+            is_visible: true,
+            is_root: false,
+            parts: Vec::new(),
+            related: Vec::new(),
+            members: OrderedMap::default(),
+            viewer_field: None,
+        }
+    }
+}
+
+pub(super) fn merge<'a>(models: &'a [Model<'a>], nodes: &NodeTypes, report: &mut Report) -> Merged<'a> {
+    let mut types = group_types(models, nodes, report);
+    let viewers = viewer_fields(&types, nodes);
+    let conflicts = Conflicts::new(models, &types, nodes, &viewers);
+    for ty in types.values_mut() {
+        ty.viewer_field = viewers.get(&ty.name).cloned();
+        ty.members = merge_members(ty, &conflicts, report);
+    }
+    if nodes.is_exposed {
+        add_node_fields(&mut types, nodes, report);
+    }
+    spread_interface_objects(&mut types, report);
+    fit_interfaces(&mut types, report);
+    types.sort_by(|a, _, b, _| a.as_str().cmp(b));
+    Merged {
+        types,
+        directives: merge_directives(models, &conflicts, report),
+        description: models.iter().find_map(|model| model.description.clone()),
+    }
+}
+
+fn kind_name(kind: Kind, is_root: bool) -> &'static str {
+    match kind {
+        _ if is_root => "a root type",
+        Kind::Object => "an object type",
+        Kind::Interface => "an interface",
+        Kind::Union => "a union",
+        Kind::Enum => "an enum",
+        Kind::Input => "an input type",
+        _ => "a scalar",
+    }
+}
+
+fn group_types<'a>(
+    models: &'a [Model<'a>],
+    nodes: &NodeTypes,
+    report: &mut Report,
+) -> OrderedMap<Name, MergedType<'a>> {
+    let mut types = OrderedMap::default();
+    types.insert(name!("Query"), MergedType { is_root: true, ..MergedType::new(name!("Query"), Kind::Object) });
+    if nodes.is_exposed {
+        types.insert(name!("Node"), MergedType::new(name!("Node"), Kind::Interface));
+    }
+    for (model, definition) in
+        models.iter().flat_map(|model| model.types.values().map(move |ty| (model, ty))).filter(|(_, ty)| !ty.is_hidden)
+    {
+        let (name, own, is_root) = (&definition.name, &definition.own, model.is_root(&definition.own));
+        let kind = if definition.is_interface_object { Kind::Interface } else { definition.kind };
+        let ty =
+            types.entry(name.clone()).or_insert_with(|| MergedType { is_root, ..MergedType::new(name.clone(), kind) });
+        let first = ty.parts.first().map_or("the gateway".into(), |(first, _)| format!("`{}`", first.name));
+        let marks =
+            |ty: &Definition| (ty.directives.has("oneOf"), ty.directives.get("specifiedBy").map(ToString::to_string));
+        let difference = ty.parts.iter().find_map(|(_, other)| match (marks(other), marks(definition)) {
+            ((a, _), (b, _)) if a != b => Some("`@oneOf`"),
+            ((_, Some(a)), (_, Some(b))) if a != b => Some("`@specifiedBy`"),
+            _ => None,
+        });
+        let message = match difference {
+            _ if (ty.kind, ty.is_root) != (kind, is_root) => {
+                format!(
+                    "`{name}` is {} in {first} and {} in `{}`",
+                    kind_name(ty.kind, ty.is_root),
+                    kind_name(kind, is_root),
+                    model.name
+                )
+            }
+            Some(directive) => format!("{first} and `{}` disagree on {directive} for `{name}`", model.name),
+            None => {
+                ty.is_visible &= !definition.is_inaccessible;
+                ty.parts.push((model, definition));
+                for related in
+                    definition.related.iter().map(|own| &model.types[own]).filter(|related| !related.is_hidden)
+                {
+                    if !ty.related.contains(&related.name) {
+                        ty.related.push(related.name.clone());
+                    }
+                }
+                continue;
+            }
+        };
+        let (to_change, own) =
+            ty.parts.first().filter(|_| is_root).map_or((model, own), |(model, ty)| (*model, &ty.own));
+        let fix = to_change.fix("rename one of them", &format!("rename = {{ {own} = \"Other{name}\" }}"));
+        report.add(Diagnostic::error(message).at(model.place_of(&definition.own)).with_help(fix));
+        report.conflicted.insert(name.to_string());
+    }
+    types
+}
+
+/// The object types that one `Query` field without arguments returns in every service that declares them.
+fn viewer_fields(types: &OrderedMap<Name, MergedType<'_>>, nodes: &NodeTypes) -> HashMap<Name, Name> {
+    let candidates = types.values().filter(|ty| {
+        let is_shared =
+            ty.kind == Kind::Object && ty.parts.len() > 1 && ty.parts.iter().any(|(model, _)| !model.is_subgraph());
+        is_shared && !ty.is_root && !nodes.types.contains_key(&ty.name)
+    });
+    let found = candidates.filter_map(|ty| {
+        let fields = |part: usize| {
+            let (model, definition) = ty.parts[part];
+            let returns_it = move |field: &&Member| {
+                field.arguments.is_empty() && !field.own_type.is_list() && *field.target() == definition.own
+            };
+            model.query().into_iter().flat_map(|query| &query.members).filter(returns_it).map(|field| &field.name)
+        };
+        let field = fields(0).find(|name| (1..ty.parts.len()).all(|part| fields(part).any(|other| other == *name)))?;
+        Some((ty.name.clone(), field.clone()))
+    });
+    found.collect()
+}
+
+fn add_node_fields(types: &mut OrderedMap<Name, MergedType<'_>>, nodes: &NodeTypes, report: &mut Report) {
+    let (id_type, node_type) = (Type::NonNullNamed(name!("ID")), Type::Named(name!("Node")));
+    let global_id = MergedMember::of_gateway(nodes.id_field.clone(), id_type.clone(), "The global id of this object.");
+    for (name, node) in &nodes.types {
+        let Some(ty) = types.get_mut(name).filter(|ty| ty.kind == Kind::Object) else { continue };
+        if !ty.related.contains(&name!("Node")) {
+            ty.related.insert(0, name!("Node"));
+        }
+        if node.has_compound_key() {
+            ty.members.shift_insert(
+                0,
+                nodes.id_field.clone(),
+                MergedMember { kind: FieldKind::CompoundId, ..global_id.clone() },
+            );
+        }
+    }
+
+    // Of the services' own `Node` fields, only an `id` that deployed clients rely on can stay.
+    let has_id = |ty: &MergedType<'_>| {
+        ty.members.get("id").filter(|id| id.is_visible).map(|id| id.ty.inner_named_type().clone())
+    };
+    let shared_id = has_id(&types["Node"])
+        .filter(|scalar| nodes.types.keys().all(|name| types.get(name).and_then(has_id).as_ref() == Some(scalar)));
+    let interface = &mut types["Node"].members;
+    interface.retain(|name, _| *name == nodes.id_field || (name == "id" && shared_id.is_some()));
+    interface.entry(nodes.id_field.clone()).or_insert(global_id).ty = id_type.clone();
+
+    let node = (name!("node"), node_type.clone(), "Fetches an object by its global id.", name!("id"), id_type.clone());
+    let many = (
+        name!("nodes"),
+        node_type.list().non_null(),
+        "Fetches objects by their global ids.",
+        name!("ids"),
+        id_type.list().non_null(),
+    );
+    for (name, ty, description, argument, argument_type) in [many, node] {
+        let mut field =
+            MergedMember { kind: FieldKind::NodeById, ..MergedMember::of_gateway(name.clone(), ty, description) };
+        field.arguments.push(MergedMember::of_gateway(argument, argument_type, ""));
+        let replaced = types["Query"].members.shift_insert(0, name.clone(), field);
+        for part in replaced.iter().flat_map(|field| &field.parts).filter(|part| !part.member.is_hidden) {
+            let message =
+                format!("`Query.{name}` of `{}` is not Relay's, and the gateway needs that name", part.model.name);
+            let fix = part.model.fix(
+                "rename it",
+                &format!(
+                    "rename = {{ \"{}.{}\" = \"other{}\" }}",
+                    part.ty.own,
+                    part.member.own,
+                    name.replacen('n', "N", 1)
+                ),
+            );
+            report.add(Diagnostic::error(message).at(part.model.place_of(&part.member.own)).with_help(fix));
+        }
+    }
+}
+
+/// What an `@interfaceObject` adds to an interface, it adds to every implementation.
+fn spread_interface_objects(types: &mut OrderedMap<Name, MergedType<'_>>, report: &mut Report) {
+    let mut additions = Vec::new();
+    for interface in types.values().filter(|ty| ty.parts.iter().any(|(_, part)| part.is_interface_object)) {
+        if let Some((model, part)) =
+            interface.parts.first().filter(|_| interface.parts.iter().all(|(_, part)| part.is_interface_object))
+        {
+            let message = format!(
+                "`{}` has `{}` as an `@interfaceObject`, but no subgraph defines that interface",
+                model.name, part.own
+            );
+            report.add(Diagnostic::error(message).at(model.place_of(&part.own)));
+        }
+        for field in interface.members.values() {
+            let parts: Vec<_> = field.parts.iter().filter(|part| part.ty.is_interface_object).copied().collect();
+            additions
+                .extend((!parts.is_empty()).then(|| (interface.name.clone(), MergedMember { parts, ..field.clone() })));
+        }
+    }
+    for (interface, field) in additions {
+        for ty in types.values_mut().filter(|ty| ty.kind != Kind::Union && ty.related.contains(&interface)) {
+            match ty.members.get_mut(&field.name) {
+                Some(existing) => existing.parts.extend(&field.parts),
+                None => drop(ty.members.insert(field.name.clone(), field.clone())),
+            }
+        }
+    }
+}
+
+/// Makes each type implement its interfaces' interfaces, and checks that it has all their fields.
+fn fit_interfaces(types: &mut OrderedMap<Name, MergedType<'_>>, report: &mut Report) {
+    for index in 0..types.len() {
+        let mut next = 0;
+        while types[index].kind != Kind::Union && next < types[index].related.len() {
+            let inherited = types
+                .get(&types[index].related[next])
+                .filter(|ty| ty.kind == Kind::Interface)
+                .map(|ty| ty.related.clone());
+            let ty = &mut types[index];
+            let new: Vec<_> =
+                inherited.into_iter().flatten().filter(|name| *name != ty.name && !ty.related.contains(name)).collect();
+            ty.related.extend(new);
+            next += 1;
+        }
+    }
+    let mut loosened = Vec::new();
+    for ty in types
+        .values()
+        .filter(|ty| ty.kind != Kind::Union && ty.is_visible && !report.conflicted.contains(ty.name.as_str()))
+        .collect::<Vec<_>>()
+    {
+        for interface in ty.related.iter().filter_map(|name| types.get(name)).filter(|interface| interface.is_visible) {
+            for field in interface.members.values().filter(|field| field.is_visible) {
+                match ty.members.get(&field.name).filter(|member| member.is_visible) {
+                    Some(member) => loosened.push((interface.name.clone(), field.name.clone(), member.ty.clone())),
+                    None => report.add(missing_field(ty, interface, field)),
+                }
+            }
+        }
+    }
+    for (interface, field, implemented) in loosened {
+        let declared = &mut types[&interface].members[&field].ty;
+        if let Some(looser) =
+            Position::Output.merge_types(declared, &rewrap(&implemented, declared.inner_named_type().clone()))
+        {
+            *declared = looser;
+        }
+    }
+}
+
+fn missing_field(ty: &MergedType<'_>, interface: &MergedType<'_>, field: &MergedMember<'_>) -> Diagnostic {
+    let having = listed(field.parts.iter().map(|part| part.model.name));
+    let lacking = listed(ty.parts.iter().map(|(model, _)| model.name));
+    let problem = Diagnostic::error(format!(
+        "`{}.{}` is declared by {having}, but `{}` of {lacking} implements the interface without it",
+        interface.name, field.name, ty.name
+    ));
+    match field.parts.first() {
+        Some(part) => {
+            let fix = part.model.fix(
+                "keep the interfaces apart",
+                &format!("rename = {{ {} = \"Other{}\" }}", part.ty.own, interface.name),
+            );
+            problem.at(part.model.place_of(&part.member.own)).with_help(fix)
+        }
+        None => problem,
+    }
+}
+
+fn merge_directives<'a>(
+    models: &'a [Model<'a>],
+    conflicts: &Conflicts,
+    report: &mut Report,
+) -> Vec<MergedDirective<'a>> {
+    let mut by_name: OrderedMap<&Name, Vec<_>> = OrderedMap::default();
+    for model in models {
+        model
+            .directives
+            .iter()
+            .for_each(|directive| by_name.entry(&directive.signature.name).or_default().push((model, directive)));
+    }
+    by_name.sort_by(|a, _, b, _| a.as_str().cmp(b));
+    let merged = by_name.values().map(|all| {
+        let mut seen = HashSet::default();
+        MergedDirective {
+            signature: conflicts
+                .merge_directive(all.iter().map(|(model, directive)| (*model, &directive.signature)), report),
+            locations: all
+                .iter()
+                .flat_map(|(_, directive)| directive.locations.iter().copied())
+                .filter(|at| seen.insert(*at))
+                .collect(),
+            is_repeatable: all.iter().all(|(_, directive)| directive.is_repeatable),
+        }
+    });
+    merged.collect()
+}

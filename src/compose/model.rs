@@ -1,0 +1,267 @@
+//! One service's schema while composition reshapes it.
+
+use std::ops::Range;
+
+use apollo_compiler::ast::{DirectiveList, DirectiveLocation, Selection, Type, Value};
+use apollo_compiler::{Name, Node};
+use foldhash::HashMap;
+
+use super::{Batching, Kind, OrderedMap, SchemaText, ServiceId};
+use crate::config::{Config, Diagnostic, Place, ServiceKind, ServiceSettings, TypeSettings};
+
+pub(crate) struct Model<'a> {
+    pub(crate) id: ServiceId,
+    pub(crate) name: &'a str,
+    pub(super) settings: &'a ServiceSettings,
+    pub(super) config: &'a Config,
+    pub(super) file: SchemaText,
+    pub(super) description: Option<Node<str>>,
+    pub(super) schema_directives: DirectiveList,
+    /// The own names of the query, mutation and subscription types.
+    pub(crate) roots: [Option<Name>; 3],
+    /// By own name.
+    pub(crate) types: OrderedMap<Name, Definition>,
+    pub(super) directives: Vec<DirectiveModel>,
+    /// The service's `nodes` and `node`, in that order.
+    pub(super) node_fields: Vec<Lookup>,
+    pub(super) is_federation_2: bool,
+}
+
+#[derive(Clone)]
+pub(crate) struct Definition {
+    pub(crate) own: Name,
+    pub(crate) name: Name,
+    pub(crate) kind: Kind,
+    pub(super) description: Option<Node<str>>,
+    pub(super) directives: DirectiveList,
+    /// The directives that were written on an `extend`.
+    pub(super) extension_directives: DirectiveList,
+    /// The own names of the interfaces implemented, or of a union's members.
+    pub(crate) related: Vec<Name>,
+    /// Fields, input fields or enum values.
+    pub(crate) members: Vec<Member>,
+    pub(super) is_hidden: bool,
+    pub(super) is_inaccessible: bool,
+    pub(super) is_interface_object: bool,
+    pub(crate) keys: Vec<Key>,
+    pub(super) lookup: Option<Lookup>,
+}
+
+/// A field, argument, input field or enum value.
+#[derive(Clone)]
+pub(crate) struct Member {
+    pub(crate) own: Name,
+    pub(crate) name: Name,
+    pub(crate) own_type: Type,
+    /// The type in stitched names, and `ID` wherever a global id goes.
+    pub(super) ty: Type,
+    pub(crate) arguments: Vec<Member>,
+    pub(crate) default: Option<Node<Value>>,
+    pub(super) description: Option<Node<str>>,
+    pub(super) directives: DirectiveList,
+    /// The directives of the definition or extension that this was written in.
+    pub(super) enclosing_directives: DirectiveList,
+    pub(super) id: IdMark,
+    pub(super) is_hidden: bool,
+    pub(super) federation: FederationMarks,
+}
+
+#[derive(Clone, PartialEq)]
+pub(super) enum IdMark {
+    NotAnId,
+    Untyped,
+    /// With the stitched name of the node type.
+    Reference(Name),
+    Own,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct FederationMarks {
+    pub(super) is_inaccessible: bool,
+    pub(super) is_external: bool,
+    pub(super) is_shareable: bool,
+    pub(super) is_key: bool,
+    pub(super) is_overridden: bool,
+    pub(super) overrides: Option<String>,
+    pub(super) requires: Vec<Selection>,
+    pub(super) provides: Vec<Selection>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Key {
+    pub(super) fields: Vec<Selection>,
+    pub(super) is_resolvable: bool,
+}
+
+/// A `Query` field that fetches nodes by id, in own names.
+#[derive(Clone)]
+pub(super) struct Lookup {
+    pub(super) field: Name,
+    pub(super) argument: Name,
+    pub(super) batching: Batching,
+}
+
+pub(super) struct DirectiveModel {
+    /// Its name, description and arguments.
+    pub(super) signature: Member,
+    pub(super) locations: Vec<DirectiveLocation>,
+    pub(super) is_repeatable: bool,
+}
+
+impl<'a> Model<'a> {
+    pub(super) fn new(
+        id: ServiceId,
+        name: &'a str,
+        settings: &'a ServiceSettings,
+        config: &'a Config,
+        file: SchemaText,
+    ) -> Self {
+        Self {
+            id,
+            name,
+            settings,
+            config,
+            file,
+            description: None,
+            schema_directives: DirectiveList::new(),
+            roots: [None, None, None],
+            types: OrderedMap::default(),
+            directives: Vec::new(),
+            node_fields: Vec::new(),
+            is_federation_2: false,
+        }
+    }
+
+    pub(crate) fn is_subgraph(&self) -> bool {
+        self.settings.kind == ServiceKind::Federation
+    }
+
+    pub(crate) fn query(&self) -> Option<&Definition> {
+        self.types.get(self.roots[0].as_ref()?)
+    }
+
+    pub(crate) fn is_root(&self, own: &Name) -> bool {
+        self.roots.iter().flatten().any(|root| root == own)
+    }
+
+    pub(crate) fn node_interface(&self) -> Option<&Definition> {
+        let renamed = self
+            .settings
+            .rename
+            .iter()
+            .find(|(own, name)| *name == "Node" && !own.contains('.'))
+            .map(|(own, _)| own.as_str());
+        self.types.get(renamed.unwrap_or("Node")).filter(|found| found.kind == Kind::Interface && found.name == "Node")
+    }
+
+    pub(crate) fn implements_node(&self, definition: &Definition) -> bool {
+        let is_candidate = definition.kind == Kind::Object && !self.is_root(&definition.own);
+        is_candidate && self.node_interface().is_some_and(|node| definition.related.contains(&node.own))
+    }
+
+    pub(super) fn type_settings(&self, own: &str) -> Option<&'a TypeSettings> {
+        self.settings.types.get(own)
+    }
+
+    /// For each interface's own name, the positions of the types that implement it.
+    pub(super) fn implementers(&self) -> HashMap<Name, Vec<usize>> {
+        let mut map: HashMap<Name, Vec<usize>> = HashMap::default();
+        for (index, definition) in
+            self.types.values().enumerate().filter(|(_, definition)| definition.kind != Kind::Union)
+        {
+            definition.related.iter().for_each(|interface| map.entry(interface.clone()).or_default().push(index));
+        }
+        map
+    }
+
+    /// Where a name stands in the service's SDL.
+    pub(super) fn place_of(&self, own: &Name) -> Option<Place> {
+        own.location().map(|span| self.place(span.offset()..span.end_offset()))
+    }
+
+    pub(super) fn place(&self, span: Range<usize>) -> Place {
+        self.file.place(span)
+    }
+
+    /// An error about the key at `path` in this service's table.
+    pub(super) fn config_error(&self, path: &[&str], message: String) -> Diagnostic {
+        Diagnostic::error(message).at(self.config.place(&[&["services", self.name], path].concat()))
+    }
+
+    /// Config lines to show as a fix.
+    pub(super) fn fix(&self, advice: &str, lines: &str) -> String {
+        format!("{advice}:\n[services.{}]\n{lines}", self.name)
+    }
+}
+
+impl Definition {
+    pub(super) fn new(own: Name, kind: Kind) -> Self {
+        Self {
+            name: own.clone(),
+            own,
+            kind,
+            description: None,
+            directives: DirectiveList::new(),
+            extension_directives: DirectiveList::new(),
+            related: Vec::new(),
+            members: Vec::new(),
+            is_hidden: false,
+            is_inaccessible: false,
+            is_interface_object: false,
+            keys: Vec::new(),
+            lookup: None,
+        }
+    }
+
+    /// Of a node's id field and the global id made from it, this finds the global id.
+    pub(crate) fn member(&self, own: &str) -> Option<&Member> {
+        self.members.iter().find(|member| member.own == own)
+    }
+
+    pub(super) fn member_mut(&mut self, own: &str) -> Option<&mut Member> {
+        self.members.iter_mut().find(|member| member.own == own)
+    }
+}
+
+impl Member {
+    pub(super) fn new(own: Name, ty: Type) -> Self {
+        Self {
+            name: own.clone(),
+            own,
+            id: if ty.inner_named_type() == "ID" { IdMark::Untyped } else { IdMark::NotAnId },
+            own_type: ty.clone(),
+            ty,
+            arguments: Vec::new(),
+            default: None,
+            description: None,
+            directives: DirectiveList::new(),
+            enclosing_directives: DirectiveList::new(),
+            is_hidden: false,
+            federation: FederationMarks::default(),
+        }
+    }
+
+    pub(crate) fn is_required(&self) -> bool {
+        self.own_type.is_non_null() && self.default.is_none()
+    }
+
+    pub(crate) fn target(&self) -> &Name {
+        self.own_type.inner_named_type()
+    }
+
+    /// Calls `visit` on this member and on each of its arguments.
+    pub(super) fn visit_mut(&mut self, visit: &mut impl FnMut(&mut Member)) {
+        self.arguments.iter_mut().for_each(&mut *visit);
+        visit(self);
+    }
+}
+
+/// The same wrappers around another name.
+pub(super) fn rewrap(ty: &Type, name: Name) -> Type {
+    match ty {
+        Type::Named(_) => Type::Named(name),
+        Type::NonNullNamed(_) => Type::NonNullNamed(name),
+        Type::List(item) => rewrap(item, name).list(),
+        Type::NonNullList(item) => rewrap(item, name).list().non_null(),
+    }
+}

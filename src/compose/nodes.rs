@@ -1,0 +1,180 @@
+//! Gives each node type of a service the stitched id field, whatever the service calls its own.
+
+use apollo_compiler::ast::{DirectiveList, Type};
+use apollo_compiler::{Name, name};
+
+use super::model::{IdMark, Lookup, rewrap};
+use super::owners::NodeTypes;
+use super::{Batching, Definition, Kind, Member, Model, Report};
+use crate::config::Diagnostic;
+
+impl Model<'_> {
+    /// The field of the service's `Node` interface that holds the id.
+    pub(crate) fn node_id_field(&self) -> Option<&Member> {
+        let fields = &self.node_interface()?.members;
+        let named = |name: &str| fields.iter().find(|field| field.own == name);
+        let typed = |field: &&Member| field.id == IdMark::Untyped || is_global_id_scalar(field.target());
+        let likely = ["id", "nodeId", "globalId", "_id", "__id"];
+        (self.settings.id_field.as_deref().and_then(named))
+            .or_else(|| likely.into_iter().filter_map(named).find(typed))
+            .or_else(|| fields.iter().find(typed))
+            .or_else(|| likely.into_iter().find_map(named))
+            .or(fields.first())
+    }
+}
+
+/// A scalar such as Strawberry's `GlobalID` holds nothing but node ids; one such as `UUID` holds other things too.
+fn is_global_id_scalar(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    name.ends_with("id") && ["global", "node", "relay"].iter().any(|word| name.contains(word))
+}
+
+/// The own name of the field that holds the id of `ty`, whether or not it exists.
+pub(super) fn id_field_of<'a>(model: &'a Model<'_>, ty: &Definition) -> &'a str {
+    let of_type = model.type_settings(&ty.own).and_then(|settings| settings.id_field.as_deref());
+    let detected = model.node_id_field().map(|field| field.own.as_str());
+    let of_service =
+        [model.settings.id_field.as_deref(), detected].into_iter().flatten().find(|own| ty.member(own).is_some());
+    of_type.or(of_service).unwrap_or("id")
+}
+
+pub(super) fn shape_nodes(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut Report) {
+    let interface_field = model.node_id_field().map(|field| (field.own.clone(), field.target().clone()));
+    if let Some(own) = &model.settings.id_field
+        && !model.types.values().any(|ty| ty.member(own).is_some())
+    {
+        report.add(model.config_error(&["id_field"], format!("no type of `{}` has a field `{own}`", model.name)));
+    }
+    find_node_fields(model, nodes);
+    if let Some((own, scalar)) = interface_field.as_ref().filter(|_| nodes.is_exposed) {
+        detach_query(model, own);
+        accept_global_ids_for(model, scalar);
+    }
+
+    for index in 0..model.types.len() {
+        let ty = &model.types[index];
+        let Some(node) = nodes.types.get(&ty.name).filter(|_| ty.kind == Kind::Object && !ty.is_hidden) else {
+            continue;
+        };
+        let own = match node.key_field() {
+            Some(key) if ty.member(key).is_some() || model.is_subgraph() => key.as_str(),
+            _ => id_field_of(model, ty),
+        };
+        let id = ty.member(own).filter(|_| !node.has_compound_key()).cloned();
+        let is_usable = |id: &Member| {
+            !id.own_type.is_list()
+                && !model.types[id.target()].kind.is_composite()
+                && !id.arguments.iter().any(Member::is_required)
+        };
+        // A subgraph may know the entity by another key.
+        if !id.as_ref().map_or(model.is_subgraph(), is_usable) {
+            let message = match node.has_compound_key() {
+                true => format!(
+                    "`{}` cannot share the node type `{}`, whose key is compound, as it is not a subgraph",
+                    model.name, ty.own
+                ),
+                false => {
+                    format!("the node type `{}` of `{}` has no scalar field `{own}` to hold its id", ty.own, model.name)
+                }
+            };
+            let fix = model.fix("name the field that identifies it", &format!("types.{}.id_field = \"…\"", ty.own));
+            report.add(Diagnostic::error(message).at(model.place_of(&ty.own)).with_help(fix));
+            report.conflicted.insert(ty.name.to_string());
+            continue;
+        }
+        if id.as_ref().is_some_and(|id| id.is_hidden && id.name == nodes.id_field) {
+            report.add(model.config_error(
+                &["hide", &format!("{}.{own}", ty.own)],
+                format!("cannot hide the id of the node type `{}`", ty.own),
+            ));
+        }
+        let is_interface_field = interface_field.as_ref().is_some_and(|(field, _)| field == own);
+        add_global_id(&mut model.types[index], id, is_interface_field, nodes);
+    }
+}
+
+fn add_global_id(ty: &mut Definition, id: Option<Member>, is_interface_field: bool, nodes: &NodeTypes) {
+    if nodes.is_exposed {
+        // The global id replaces the service's id field, unless clients rely on that or it is data in its own right.
+        let is_replaced = |member: &Member| {
+            let is_relied_on = member.name != member.own || (member.name == "id" && nodes.id_field != "id");
+            id.as_ref().is_some_and(|id| id.own == member.own)
+                && (member.name == nodes.id_field || (is_interface_field && !is_relied_on))
+        };
+        ty.members.retain(|member| !is_replaced(member));
+        for member in &mut ty.members {
+            if member.name == nodes.id_field {
+                member.name = name!("localId");
+            }
+        }
+    }
+    let Some(id) = id else { return };
+    for kept in ty.members.iter_mut().filter(|member| member.own == id.own) {
+        kept.id = IdMark::NotAnId;
+    }
+    let is_the_same_field = id.name == nodes.id_field || is_interface_field;
+    let mut global = Member {
+        name: nodes.id_field.clone(),
+        ty: Type::NonNullNamed(name!("ID")),
+        id: IdMark::Own,
+        is_hidden: !nodes.is_exposed,
+        ..id
+    };
+    (global.arguments, global.directives, global.federation.is_inaccessible) =
+        (Vec::new(), DirectiveList::new(), false);
+    global.description = global.description.filter(|_| is_the_same_field);
+    ty.members.insert(0, global);
+}
+
+/// Notes the service's `nodes` and `node`, which the gateway's own replace.
+fn find_node_fields(model: &mut Model<'_>, nodes: &NodeTypes) {
+    let Some(query) = model.roots[0].clone() else { return };
+    for (own, batching) in [("nodes", Batching::ByPosition), ("node", Batching::Single)] {
+        let Some(field) = model.types[&query].member(own) else { continue };
+        let is_batch = batching == Batching::ByPosition;
+        let argument = field.arguments.iter().find(|argument| argument.is_required()).or(field.arguments.first());
+        let Some(argument) =
+            argument.filter(|argument| argument.own_type.is_list() == is_batch && field.own_type.is_list() == is_batch)
+        else {
+            continue;
+        };
+        let is_abstract = matches!(model.types[field.target()].kind, Kind::Interface | Kind::Union);
+        let takes_scalar = model.types[argument.target()].kind != Kind::Input;
+        if is_abstract && takes_scalar && field.arguments.iter().filter(|argument| argument.is_required()).count() <= 1
+        {
+            model.node_fields.push(Lookup { field: field.own.clone(), argument: argument.own.clone(), batching });
+            if let Some(field) = model.types[&query].member_mut(own) {
+                field.is_hidden |= nodes.is_exposed && field.name == own;
+            }
+        }
+    }
+}
+
+/// PostGraphile's `Query` implements `Node`. In the stitched graph the root belongs to no service, so it has no id.
+fn detach_query(model: &mut Model<'_>, id_field: &Name) {
+    let Some((query, node)) = model.roots[0].clone().zip(model.node_interface().map(|node| node.own.clone())) else {
+        return;
+    };
+    let query = &mut model.types[&query];
+    if query.related.contains(&node) {
+        query.related.retain(|interface| *interface != node);
+        query.members.retain(|field| field.own != *id_field);
+    }
+}
+
+/// Global ids are respelled wherever the custom scalar of `Node`'s id appears.
+fn accept_global_ids_for(model: &mut Model<'_>, scalar: &Name) {
+    if model.types[scalar].kind != Kind::Scalar {
+        return;
+    }
+    let is_only_for_ids = is_global_id_scalar(scalar);
+    let mut mark = |member: &mut Member| {
+        if member.target() == scalar {
+            member.id = IdMark::Untyped;
+            if is_only_for_ids {
+                member.ty = rewrap(&member.ty, name!("ID"));
+            }
+        }
+    };
+    model.types.values_mut().flat_map(|ty| &mut ty.members).for_each(|member| member.visit_mut(&mut mark));
+}

@@ -1,0 +1,268 @@
+//! Checks that every field can be fetched from every place where its type appears.
+
+use apollo_compiler::ast::{OperationType, Selection};
+use foldhash::HashSet;
+
+use super::merge::Merged;
+use super::*;
+
+/// Keys rarely nest deeper, and one that refers to itself must end.
+const MOST_NESTING: usize = 4;
+
+/// A service that has an object at hand, and the external fields it provides there.
+#[derive(Clone)]
+struct Holder<'a> {
+    service: ServiceId,
+    provided: Vec<&'a Selection>,
+}
+
+struct Checker<'a> {
+    graph: &'a Graph,
+    merged: &'a Merged<'a>,
+    seen: HashSet<(TypeId, Vec<(ServiceId, Vec<*const Selection>)>)>,
+    pending: Vec<(TypeId, Vec<Holder<'a>>)>,
+    /// Each type and service already reported as cut off from the rest.
+    reported: HashSet<(TypeId, Option<ServiceId>)>,
+}
+
+pub(super) fn check<'a>(graph: &'a Graph, merged: &'a Merged<'a>, report: &mut Report) {
+    let mut checker =
+        Checker { graph, merged, seen: HashSet::default(), pending: Vec::new(), reported: HashSet::default() };
+    graph.roots.iter().flatten().for_each(|&root| checker.visit(root, Vec::new()));
+    for (index, ty) in graph.types.values().enumerate() {
+        if ty.node.as_ref().is_some_and(|node| node.is_refetchable) {
+            checker.enter_by_id(TypeId(index as u32), "`node(id:)`", report);
+        }
+    }
+    while let Some((ty, holders)) = checker.pending.pop() {
+        if !report.conflicted.contains(graph[ty].name.as_str()) {
+            checker.check_fields(ty, &holders, report);
+        }
+    }
+}
+
+/// The fields of `selections` on `ty`, with fragments flattened.
+fn fields_on<'a>(
+    graph: &Graph,
+    ty: TypeId,
+    selections: impl IntoIterator<Item = &'a Selection>,
+    found: &mut Vec<&'a apollo_compiler::ast::Field>,
+) {
+    for selection in selections {
+        match selection {
+            Selection::Field(field) => found.push(field),
+            Selection::InlineFragment(fragment) => {
+                if fragment
+                    .type_condition
+                    .as_ref()
+                    .and_then(|name| graph.type_named(name))
+                    .is_none_or(|on| graph.applies(on, ty))
+                {
+                    fields_on(graph, ty, fragment.selection_set.iter().collect::<Vec<_>>(), found);
+                }
+            }
+            Selection::FragmentSpread(_) => {}
+        }
+    }
+}
+
+impl<'a> Checker<'a> {
+    fn visit(&mut self, ty: TypeId, holders: Vec<Holder<'a>>) {
+        let key = holders
+            .iter()
+            .map(|holder| (holder.service, holder.provided.iter().map(|&it| std::ptr::from_ref(it)).collect()))
+            .collect();
+        if self.graph[ty].is_visible && self.seen.insert((ty, key)) {
+            self.pending.push((ty, holders));
+        }
+    }
+
+    fn enter_by_id(&mut self, ty: TypeId, purpose: &str, report: &mut Report) {
+        let def = &self.graph[ty];
+        let Some(node) = def.node.as_ref().filter(|_| !report.conflicted.contains(def.name.as_str())) else { return };
+        let holders =
+            vec![Holder { service: ServiceId::GATEWAY, provided: node.id.iter().chain(&node.compound).collect() }];
+        if self.entered(ty, &holders, 0).contains(&node.owner) {
+            return self.visit(ty, holders);
+        }
+        let part = self.merged.types[&def.name].parts.iter().find(|(model, _)| model.id == node.owner);
+        if let Some((model, part)) = part.filter(|_| self.reported.insert((ty, Some(node.owner)))) {
+            let fix = model.fix(
+                "name the query field that fetches it",
+                &format!("types.{}.lookup = \"Query.field(argument:)\"", part.own),
+            );
+            let otherwise = format!("or keep it out of `node(id:)`:\ntypes.{}.refetchable = false", part.own);
+            let message =
+                format!("`{}` owns `{}`, but has no way to fetch one by id for {purpose}", model.name, def.name);
+            report
+                .add(Diagnostic::error(message).at(model.place_of(&part.own)).with_help(format!("{fix}\n{otherwise}")));
+        }
+    }
+
+    /// The services that a join can enter, starting from `holders`.
+    fn entered(&self, ty: TypeId, holders: &[Holder<'a>], nesting: usize) -> Vec<ServiceId> {
+        let mut entered = Vec::new();
+        // Mutation fields are served at the root only.
+        let is_closed =
+            !holders.is_empty() && self.graph.is_root(ty) && Some(ty) != self.graph.root(OperationType::Query);
+        while let Some(resolver) = self.graph[ty].resolvers.iter().filter(|_| !is_closed).find(|resolver| {
+            !entered.contains(&resolver.service) && self.can_supply(ty, &resolver.key, holders, &entered, nesting)
+        }) {
+            entered.push(resolver.service);
+        }
+        entered
+    }
+
+    fn can_supply(
+        &self,
+        ty: TypeId,
+        selections: &'a [Selection],
+        holders: &[Holder<'a>],
+        entered: &[ServiceId],
+        nesting: usize,
+    ) -> bool {
+        let mut fields = Vec::new();
+        fields_on(self.graph, ty, selections, &mut fields);
+        fields.iter().filter(|field| field.name != "__typename").all(|field| {
+            let is_known = |holder: &Holder<'_>| {
+                holder.service == ServiceId::GATEWAY
+                    && holder.provided.iter().any(|it| it.as_field().is_some_and(|it| it.name == field.name))
+            };
+            let Some(def) = self.graph[ty].fields.get(&field.name) else { return false };
+            if holders.iter().any(is_known) || matches!(def.kind, FieldKind::CompoundId) {
+                return true;
+            }
+            let next = self.holders_of(ty, &field.name, holders, entered, true);
+            let nested = |(ty, next): (TypeId, Vec<Holder<'a>>)| {
+                self.can_supply(ty, &field.selection_set, &next, &[], nesting + 1)
+                    || (nesting < MOST_NESTING
+                        && self.can_supply(
+                            ty,
+                            &field.selection_set,
+                            &next,
+                            &self.entered(ty, &next, nesting + 1),
+                            nesting + 1,
+                        ))
+            };
+            !next.is_empty() && (field.selection_set.is_empty() || self.by_type(def, next).into_iter().all(nested))
+        })
+    }
+
+    /// The services that can serve a field, each with the field's type there.
+    fn holders_of(
+        &self,
+        ty: TypeId,
+        name: &str,
+        holders: &[Holder<'a>],
+        entered: &[ServiceId],
+        is_internal: bool,
+    ) -> Vec<(TypeId, Holder<'a>)> {
+        let sources = self.graph[ty].fields[name].sources.iter();
+        let found = sources.filter_map(|source| {
+            let holder = holders.iter().find(|holder| holder.service == source.service);
+            let mut provided = Vec::new();
+            holder.inspect(|holder| fields_on(self.graph, ty, holder.provided.iter().copied(), &mut provided));
+            provided.retain(|field| field.name == name);
+            let is_at_hand = entered.contains(&source.service) || (holder.is_some() && source.requires.is_empty());
+            let serves =
+                !provided.is_empty() || (is_at_hand && !source.is_external && (is_internal || !source.is_hidden));
+            let provided =
+                provided.into_iter().flat_map(|field| &field.selection_set).chain(&source.provides).collect();
+            serves.then_some((source.target, Holder { service: source.service, provided }))
+        });
+        found.collect()
+    }
+
+    /// Splits the holders of a field's value by the object types that it can have.
+    fn by_type(&self, field: &FieldDef, holders: Vec<(TypeId, Holder<'a>)>) -> OrderedMap<TypeId, Vec<Holder<'a>>> {
+        let mut split: OrderedMap<TypeId, Vec<Holder<'a>>> = OrderedMap::default();
+        for (target, holder) in holders {
+            let Some(source) = self.graph[target].source(holder.service) else { continue };
+            let possible = if source.is_interface_object { &self.graph[target].possible } else { &source.possible };
+            for &ty in possible.iter().filter(|&&ty| self.graph.applies(field.target, ty)) {
+                split.entry(ty).or_default().push(holder.clone());
+            }
+        }
+        split
+    }
+
+    fn check_fields(&mut self, ty: TypeId, holders: &[Holder<'a>], report: &mut Report) {
+        let graph = self.graph;
+        let entered = self.entered(ty, holders, 0);
+        let mut unreachable: OrderedMap<Option<ServiceId>, Vec<&apollo_compiler::Name>> = OrderedMap::default();
+        for (name, field) in graph[ty].fields.iter().filter(|(_, field)| field.is_visible) {
+            let mut next = self.holders_of(ty, name, holders, &entered, false);
+            let meets_needs = |source: &'a FieldSource| self.can_supply(ty, &source.requires, holders, &entered, 0);
+            next.retain(|(_, holder)| {
+                field.source(holder.service).is_some_and(|source| source.is_external || meets_needs(source))
+            });
+            let is_served = match &field.kind {
+                FieldKind::Served => !next.is_empty(),
+                FieldKind::ServedOrEmpty | FieldKind::NodeById | FieldKind::CompoundId => true,
+                FieldKind::LinkToNode { from } => {
+                    self.enter_by_id(field.target, &format!("the link `{}.{name}`", graph[ty].name), report);
+                    self.can_supply(ty, from, holders, &entered, 0)
+                }
+                FieldKind::LinkToRoot { field: called, arguments } => {
+                    let called = graph
+                        .root(OperationType::Query)
+                        .and_then(|query| graph[query].fields.get(called)?.sources.first());
+                    next.extend(called.map(|source| {
+                        (source.target, Holder { service: source.service, provided: source.provides.iter().collect() })
+                    }));
+                    self.can_supply(ty, arguments, holders, &entered, 0)
+                }
+            };
+            if !is_served && !report.conflicted.contains(&format!("{}.{name}", graph[ty].name)) {
+                let serving = field.sources.iter().find(|source| !source.is_external && !source.is_hidden);
+                unreachable.entry(serving.map(|source| source.service)).or_default().push(name);
+            }
+            if graph[field.target].kind.is_composite() {
+                self.by_type(field, next).into_iter().for_each(|(ty, holders)| self.visit(ty, holders));
+            }
+        }
+        for (service, fields) in unreachable {
+            if self.reported.insert((ty, service)) {
+                report.add(self.explain(ty, holders, service, &fields));
+            }
+        }
+    }
+
+    fn explain(
+        &self,
+        ty: TypeId,
+        holders: &[Holder<'a>],
+        service: Option<ServiceId>,
+        fields: &[&apollo_compiler::Name],
+    ) -> Diagnostic {
+        let merged = &self.merged.types[&self.graph[ty].name];
+        let coordinates = listed(fields.iter().map(|field| format!("{}.{field}", merged.name)));
+        let parts = &merged.members[fields[0]].parts;
+        let Some(part) = parts.iter().find(|part| Some(part.model.id) == service) else {
+            let place = parts.first().and_then(|part| part.model.place_of(&part.member.own));
+            return Diagnostic::error(format!(
+                "{coordinates} cannot be reached: no service resolves it, or what it is made from"
+            ))
+            .at(place);
+        };
+        let origin = match holders.first().map(|holder| holder.service) {
+            Some(ServiceId::GATEWAY) | None => "by id".into(),
+            Some(_) => format!("from {}", listed(holders.iter().map(|holder| self.graph.service_name(holder.service)))),
+        };
+        let help = match part.model.is_subgraph() {
+            true => format!(
+                "give `{}` a resolvable `@key` that the other subgraphs can supply, with all that it `@requires`",
+                part.ty.own
+            ),
+            false => part.model.fix(
+                "name the query field that fetches it by id",
+                &format!("types.{}.lookup = \"Query.field(argument:)\"", part.ty.own),
+            ),
+        };
+        let message = format!(
+            "{coordinates} of `{}` cannot be reached for a `{}` that comes {origin}",
+            part.model.name, merged.name
+        );
+        Diagnostic::error(message).at(part.model.place_of(&part.member.own)).with_help(help)
+    }
+}

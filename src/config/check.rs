@@ -1,0 +1,180 @@
+//! What the types of the settings cannot express, and can be checked without a schema.
+
+use std::collections::BTreeMap;
+
+use http::{HeaderName, HeaderValue};
+use reqwest::Url;
+
+use super::units::Secret;
+use super::{Config, Diagnostic};
+
+struct Checker<'a> {
+    config: &'a Config,
+    problems: Vec<Diagnostic>,
+}
+
+pub(super) fn check(config: &Config) -> Vec<Diagnostic> {
+    let mut checker = Checker { config, problems: Vec::new() };
+    checker.gateway();
+    checker.limits();
+    checker.services();
+    checker.problems
+}
+
+impl Checker<'_> {
+    fn require(&mut self, holds: bool, path: &[&str], otherwise: &str) {
+        if !holds {
+            self.problems
+                .push(Diagnostic::error(format!("`{}` {otherwise}", path.join("."))).at(self.config.place(path)));
+        }
+    }
+
+    fn url(&mut self, url: Option<&Secret>, path: &[&str], schemes: &[&str]) {
+        let fits = url.is_none_or(|url| Url::parse(&url.0).is_ok_and(|url| schemes.contains(&url.scheme())));
+        self.require(fits, path, &format!("must be a URL that starts with {}://", schemes.join(":// or ")));
+    }
+
+    fn gateway(&mut self) {
+        let settings = &*self.config.settings;
+        let server = &settings.server;
+        for (key, address) in [("listen", Some(&server.listen)), ("admin_listen", server.admin_listen.as_ref())] {
+            let fits = address.is_none_or(|address| {
+                address
+                    .rsplit_once(':')
+                    .is_some_and(|(host, port)| !host.is_empty() && !host.contains('/') && port.parse::<u16>().is_ok())
+            });
+            self.require(fits, &["server", key], "must be a host and a port, such as \"127.0.0.1:4000\"");
+        }
+        for origin in &server.cors_origins {
+            let fits = origin == "*"
+                || Url::parse(origin).is_ok_and(|url| {
+                    origin.split_once("://").is_some_and(|(_, host)| !host.contains(['/', '*'])) && url.has_host()
+                });
+            self.require(
+                fits,
+                &["server", "cors_origins"],
+                &format!("has {origin:?}; an origin is a scheme and a host, such as \"https://app.example.com\""),
+            );
+        }
+        self.require(
+            server.workers.is_none_or(|count| (1..=1024).contains(&count)),
+            &["server", "workers"],
+            "must be from 1 to 1024",
+        );
+        self.require(!server.request_timeout.0.is_zero(), &["server", "request_timeout"], "must be longer than zero");
+        let id_field = &settings.node.id_field;
+        self.require(
+            apollo_compiler::Name::new(id_field).is_ok() && !id_field.starts_with("__"),
+            &["node", "id_field"],
+            "must be a GraphQL field name",
+        );
+        self.url(settings.cache.redis_url.as_ref(), &["cache", "redis_url"], &["redis", "rediss", "redis+unix"]);
+        self.require(
+            settings.cache.purge_token.as_ref().is_none_or(|token| !token.0.is_empty()),
+            &["cache", "purge_token"],
+            "must not be empty",
+        );
+        self.url(settings.telemetry.otlp_endpoint.as_ref(), &["telemetry", "otlp_endpoint"], &["http", "https"]);
+        self.require(
+            (0.0..=1.0).contains(&settings.telemetry.trace_ratio),
+            &["telemetry", "trace_ratio"],
+            "must be from 0 to 1",
+        );
+        let persisted = &settings.persisted_queries;
+        self.require(
+            !persisted.only || persisted.manifest.is_some(),
+            &["persisted_queries", "only"],
+            "needs a `manifest`",
+        );
+    }
+
+    fn limits(&mut self) {
+        let limits = &self.config.settings.limits;
+        // The upper bounds keep recursion within a thread's stack.
+        for (key, value, most) in [
+            ("depth", limits.depth, 128),
+            ("variable_depth", limits.variable_depth, 512),
+            ("answer_depth", limits.answer_depth, 1024),
+            ("connections", limits.connections, 1 << 24),
+            ("subscription_queue", limits.subscription_queue, 1 << 24),
+        ] {
+            self.require((1..=most).contains(&value), &["limits", key], &format!("must be from 1 to {most}"));
+        }
+    }
+
+    fn services(&mut self) {
+        let settings = &*self.config.settings;
+        if settings.services.is_empty() {
+            let help = "add one, or run `nodestitch init NAME=URL`:\n[services.catalog]\nurl = \"http://127.0.0.1:4002/graphql\"";
+            self.problems.push(Diagnostic::error("the config has no services").with_help(help));
+        }
+        let defaults = &settings.defaults;
+        self.headers(
+            &["defaults"],
+            &defaults.headers,
+            [Some(&defaults.forward_headers), Some(&defaults.return_headers)],
+        );
+        self.sizes(
+            &["defaults"],
+            !defaults.timeout.0.is_zero(),
+            [Some(defaults.max_batch), Some(defaults.max_in_flight)],
+        );
+        for (name, service) in &settings.services {
+            let fits =
+                !name.is_empty() && name.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-".contains(letter));
+            self.require(
+                fits,
+                &["services", name],
+                "must be named with letters, digits, `_` and `-`, as the name is part of its ids",
+            );
+            self.url(Some(&service.url), &["services", name, "url"], &["http", "https"]);
+            self.url(
+                service.subscription_url.as_ref(),
+                &["services", name, "subscription_url"],
+                &["http", "https", "ws", "wss"],
+            );
+            self.headers(
+                &["services", name],
+                &service.headers,
+                [service.forward_headers.as_ref(), service.return_headers.as_ref()],
+            );
+            self.sizes(
+                &["services", name],
+                service.timeout.is_none_or(|time| !time.0.is_zero()),
+                [service.max_batch, service.max_in_flight],
+            );
+        }
+    }
+
+    fn sizes(&mut self, table: &[&str], has_time: bool, counts: [Option<usize>; 2]) {
+        self.require(has_time, &[table, &["timeout"]].concat(), "must be longer than zero");
+        for (key, count) in ["max_batch", "max_in_flight"].into_iter().zip(counts) {
+            self.require(
+                count.is_none_or(|count| (1..=1 << 24).contains(&count)),
+                &[table, &[key]].concat(),
+                "must be from 1 to 16777216",
+            );
+        }
+    }
+
+    fn headers(&mut self, table: &[&str], added: &BTreeMap<String, Secret>, lists: [Option<&Vec<String>>; 2]) {
+        for (name, value) in added {
+            let path = [table, &["headers", name]].concat();
+            self.require(name.parse::<HeaderName>().is_ok(), &path, "is not a header name");
+            self.require(
+                HeaderValue::from_str(&value.0).is_ok(),
+                &path,
+                "holds a line break or another character that a header cannot",
+            );
+        }
+        for (key, names) in ["forward_headers", "return_headers"].into_iter().zip(lists) {
+            for name in names.into_iter().flatten() {
+                self.require(
+                    name != "*" && name.parse::<HeaderName>().is_ok(),
+                    &[table, &[key]].concat(),
+                    &format!("has {name:?}, which is not a header name"),
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! The `[limits]` table.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::units::{Size, Time, mebibytes, seconds};
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Limits {
+    /// A request's body, or one WebSocket message.
+    pub(crate) body_size: Size,
+    /// A request's line and headers.
+    pub(crate) header_size: Size,
+    /// One answer from a service, after decompression.
+    pub(crate) answer_size: Size,
+    /// The response being built.
+    pub(crate) response_size: Size,
+    /// Tokens in a document.
+    pub(crate) tokens: usize,
+    /// Nesting of fields; at most 128.
+    pub(crate) depth: usize,
+    /// Fields, after fragments are expanded.
+    pub(crate) fields: usize,
+    /// Aliases, after fragments are expanded.
+    pub(crate) aliases: usize,
+    /// JSON nesting in variables; at most 512.
+    pub(crate) variable_depth: usize,
+    /// JSON nesting in a service's answer; at most 1024.
+    pub(crate) answer_depth: usize,
+    /// Ids in one `nodes` field.
+    pub(crate) node_ids: usize,
+    /// How long a client may take to send its headers, and how long an idle connection is kept.
+    pub(crate) header_timeout: Time,
+    /// How long a client may take to send a body.
+    pub(crate) body_timeout: Time,
+    /// Open client connections.
+    pub(crate) connections: usize,
+    /// Operations running on one WebSocket.
+    pub(crate) subscriptions: usize,
+    /// Events that wait for a slow subscriber before its subscription fails.
+    pub(crate) subscription_queue: usize,
+    /// One uploaded file.
+    pub(crate) upload_size: Size,
+    /// Files in one request.
+    pub(crate) upload_files: usize,
+    /// The memory that parsed operations and their plans may take.
+    pub(crate) plan_cache_size: Size,
+    /// The memory that automatically persisted queries may take.
+    pub(crate) persisted_cache_size: Size,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            body_size: mebibytes(4),
+            header_size: Size(64 << 10),
+            answer_size: mebibytes(64),
+            response_size: mebibytes(64),
+            tokens: 200_000,
+            depth: 100,
+            fields: 50_000,
+            aliases: 10_000,
+            variable_depth: 128,
+            answer_depth: 512,
+            node_ids: 10_000,
+            header_timeout: seconds(30),
+            body_timeout: seconds(30),
+            connections: 10_000,
+            subscriptions: 200,
+            subscription_queue: 256,
+            upload_size: mebibytes(100),
+            upload_files: 20,
+            plan_cache_size: mebibytes(16),
+            persisted_cache_size: mebibytes(16),
+        }
+    }
+}

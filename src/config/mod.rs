@@ -1,0 +1,153 @@
+//! The config file, as typed values, and the diagnostics that point into it.
+
+mod check;
+mod diagnostic;
+mod environment;
+mod file;
+mod limits;
+mod service;
+mod settings;
+mod units;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use figment::Figment;
+use figment::error::Kind;
+use figment::providers::{Format, Serialized, Toml};
+use figment::value::Dict;
+
+pub use diagnostic::Error;
+pub(crate) use diagnostic::{Diagnostic, Place, nearest};
+pub(crate) use file::{SourceFile, read_text};
+pub(crate) use limits::Limits;
+pub(crate) use service::{Dialect, KeyFormat, Link, ServiceKind, ServiceSettings, Transport, TypeSettings};
+pub(crate) use settings::{CacheSettings, Invalidation, LogFormat, Settings, TelemetrySettings};
+pub(crate) use units::Secret;
+
+/// A gateway's settings: a TOML file with the `NODESTITCH_*` environment variables laid over it.
+#[derive(Clone)]
+pub struct Config {
+    pub(crate) settings: Arc<Settings>,
+    /// The file to reload from, if the config came from one.
+    pub(crate) path: Option<PathBuf>,
+    folder: PathBuf,
+    file: Arc<SourceFile>,
+    document: Arc<toml_edit::ImDocument<String>>,
+}
+
+impl Config {
+    /// Reads a config file. Paths in it are relative to its folder.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let config = Self::parse(&path.display().to_string(), &read_text(path)?, folder)?;
+        Ok(Self { path: Some(path.to_owned()), ..config })
+    }
+
+    /// Reads a config from text. Paths in it are relative to `folder`.
+    pub fn from_toml(text: &str, folder: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::parse("gateway.toml", text, folder.as_ref())
+    }
+
+    fn parse(name: &str, text: &str, folder: &Path) -> Result<Self, Error> {
+        let file = SourceFile::new(name, file::mask_secrets(text));
+        let document = toml_edit::ImDocument::parse(text.to_owned()).map_err(|error| {
+            let message = format!("the config is not valid TOML: {}", error.message().replace('\n', ", "));
+            Diagnostic::error(message).at(error.span().map(|span| file.place(span)))
+        })?;
+        let mut config = Self {
+            settings: Arc::default(),
+            path: None,
+            folder: folder.to_owned(),
+            file,
+            document: Arc::new(document),
+        };
+
+        let mut values: Dict = Figment::from(Toml::string(text)).extract().map_err(|error| config.explain(error))?;
+        let mut problems = environment::apply(&mut values, &config);
+        if problems.is_empty() {
+            // Lossy, since a value from the environment is a string whatever the key's type.
+            let settings = Figment::from(Serialized::defaults(values)).extract_lossy();
+            config.settings = Arc::new(settings.map_err(|error| config.explain(error))?);
+            problems = check::check(&config);
+        }
+        if problems.is_empty() { Ok(config) } else { Err(Error::new(problems)) }
+    }
+
+    fn explain(&self, error: figment::Error) -> Diagnostic {
+        let mut path: Vec<&str> = error.path.iter().map(String::as_str).collect();
+        let key = path.join(".");
+        let diagnostic = match &error.kind {
+            Kind::UnknownField(name, known) => {
+                if path.last() != Some(&name.as_str()) {
+                    path.push(name);
+                }
+                let hint = nearest(name, known.iter().copied()).map(|key| format!("the nearest known key is `{key}`"));
+                Diagnostic::error(format!("unknown key `{}`", path.join("."))).with_help(hint.unwrap_or_default())
+            }
+            Kind::MissingField(name) => Diagnostic::error(format!("`{key}` needs the key `{name}`")),
+            // The value that was found is left out, as it may be a secret.
+            Kind::InvalidType(_, expected) | Kind::InvalidValue(_, expected) => {
+                Diagnostic::error(format!("`{key}` must be {expected}"))
+            }
+            kind => Diagnostic::error(format!("`{key}`: {kind}")),
+        };
+        match environment::variable_for(&path) {
+            Some(variable) => diagnostic.with_note(&format!("it is set by the environment variable {variable}")),
+            None => diagnostic.at(self.place(&path)),
+        }
+    }
+
+    /// Where the file sets the key at `path`, or as much of the path as it has.
+    pub(crate) fn place(&self, path: &[&str]) -> Option<Place> {
+        let (mut item, mut span) = (self.document.as_item(), None);
+        for step in path {
+            if let Some((key, value)) = item.as_table_like().and_then(|table| table.get_key_value(step)) {
+                (item, span) = (value, key.span().or(span));
+            } else {
+                let listed = item.as_array().and_then(|list| list.iter().find(|value| value.as_str() == Some(step)));
+                span = listed.and_then(toml_edit::Value::span).or(span);
+                break;
+            }
+        }
+        span.map(|span| self.file.place(span))
+    }
+
+    pub(crate) fn resolve(&self, path: &Path) -> PathBuf {
+        self.folder.join(path)
+    }
+
+    /// Every file that the gateway's behaviour depends on.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let services = self.settings.services.values().flat_map(|service| [&service.schema, &service.ca_file]);
+        let named = services.chain([&self.settings.persisted_queries.manifest]).flatten();
+        named.map(|path| self.resolve(path)).chain(self.path.clone()).collect()
+    }
+}
+
+impl std::fmt::Debug for Config {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("Config")
+            .field("path", &self.path)
+            .field("services", &self.settings.services.keys())
+            .finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_published_json_schema_matches_the_types() {
+        let generated = serde_json::to_string_pretty(&schemars::schema_for!(super::Settings)).unwrap() + "\n";
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/config.schema.json");
+        if std::env::var("INSTA_UPDATE").as_deref() == Ok("always") {
+            std::fs::write(path, &generated).unwrap();
+        }
+        assert!(
+            std::fs::read_to_string(path).unwrap() == generated,
+            "run the tests with INSTA_UPDATE=always to rewrite {path}"
+        );
+    }
+}

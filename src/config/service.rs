@@ -1,0 +1,136 @@
+//! The `[services.*]` and `[links.*]` tables.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::Invalidation;
+use super::units::{Secret, Time};
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ServiceSettings {
+    /// Where the service takes GraphQL requests.
+    pub(crate) url: Secret,
+    /// A plain service, or a Federation subgraph.
+    #[serde(default)]
+    pub(crate) kind: ServiceKind,
+    /// SDL or introspection JSON; by default, the service is asked.
+    pub(crate) schema: Option<PathBuf>,
+    /// How the service spells ids.
+    #[serde(default)]
+    pub(crate) ids: Dialect,
+    /// The field that holds a node's id; by default, the one in the service's `Node` interface, or `id`.
+    pub(crate) id_field: Option<String>,
+    /// The node types that this service owns, among those that several declare.
+    #[serde(default)]
+    pub(crate) owns: Vec<String>,
+    /// Put before the name of each of the service's types.
+    pub(crate) prefix: Option<String>,
+    /// New names for types, fields and arguments, by coordinate.
+    #[serde(default)]
+    pub(crate) rename: BTreeMap<String, String>,
+    /// Coordinates to leave out of the stitched schema.
+    #[serde(default)]
+    pub(crate) hide: Vec<String>,
+    /// Settings for single node types.
+    #[serde(default)]
+    pub(crate) types: BTreeMap<String, TypeSettings>,
+    /// The node type that the bare id at a coordinate refers to.
+    #[serde(default)]
+    pub(crate) id_types: BTreeMap<String, String>,
+    /// Queries carry no caller's credentials, so callers share their answers.
+    #[serde(default)]
+    pub(crate) public: bool,
+    /// Overrides `cache.invalidation` for this service's mutations.
+    pub(crate) invalidation: Option<Invalidation>,
+    /// How subscriptions reach the service.
+    #[serde(default)]
+    pub(crate) subscriptions: Transport,
+    /// Where the service takes subscriptions, if not at `url`.
+    pub(crate) subscription_url: Option<Secret>,
+    /// PEM certificates to trust besides the system's.
+    pub(crate) ca_file: Option<PathBuf>,
+    /// Overrides `defaults.timeout`.
+    pub(crate) timeout: Option<Time>,
+    /// Overrides `defaults.forward_headers`.
+    pub(crate) forward_headers: Option<Vec<String>>,
+    /// Overrides `defaults.return_headers`.
+    pub(crate) return_headers: Option<Vec<String>>,
+    /// Headers added to every request, over `defaults.headers`.
+    #[serde(default)]
+    pub(crate) headers: BTreeMap<String, Secret>,
+    /// Overrides `defaults.max_batch`.
+    pub(crate) max_batch: Option<usize>,
+    /// Overrides `defaults.max_in_flight`.
+    pub(crate) max_in_flight: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum ServiceKind {
+    #[default]
+    Graphql,
+    Federation,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Dialect {
+    /// The key itself, never looked into.
+    #[default]
+    Local,
+    /// Base64 of `Type:key`.
+    Relay,
+    /// Base64 of `service:Type:key`.
+    Global,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Transport {
+    /// The `graphql-transport-ws` protocol.
+    #[default]
+    Websocket,
+    /// Server-sent events, one connection for each subscription.
+    Sse,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct TypeSettings {
+    /// The root field and argument that fetch this type by key, such as `Query.productsById(ids:)`.
+    pub(crate) lookup: Option<String>,
+    /// What a key looks like; by default, anything.
+    pub(crate) key_format: Option<KeyFormat>,
+    /// Whether `node(id:)` serves this type. True makes a Federation entity a node type.
+    pub(crate) refetchable: Option<bool>,
+    /// Overrides the service's `id_field`.
+    pub(crate) id_field: Option<String>,
+    /// Overrides the service's `ids`.
+    pub(crate) ids: Option<Dialect>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum KeyFormat {
+    Int,
+    Uuid,
+    Objectid,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Link {
+    /// A node type, or a root field such as `Query.productsBySeller`.
+    pub(crate) to: String,
+    /// For a node type: the parent's field that holds the key.
+    pub(crate) from: Option<String>,
+    /// For a root field: the parent's field that fills each argument.
+    #[serde(default)]
+    pub(crate) args: BTreeMap<String, String>,
+    /// The new field's description.
+    pub(crate) description: Option<String>,
+}

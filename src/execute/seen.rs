@@ -1,0 +1,284 @@
+//! What a response depends on, and what a mutation may have changed.
+
+use apollo_compiler::ast::OperationType;
+use foldhash::HashSet;
+
+use super::state::{Found, Object, RecordId, State};
+use crate::compose::{CacheRule, IdUse, ServiceId, TypeId};
+use crate::id::{Buffer, key_hash};
+use crate::json::{Cursor, Kind, Ref};
+use crate::plan::{Call, FieldPlan, Group, Source, Wrapping};
+use crate::upstream::Freshness;
+
+/// A node's type, and the hash of its key.
+type NodeKey = (TypeId, u64);
+
+#[derive(Default)]
+pub(crate) struct Dependencies {
+    pub(crate) nodes: Vec<NodeKey>,
+    /// The types that its lists, connections and nulls could hold.
+    pub(crate) lists: HashSet<TypeId>,
+    /// The types whose every change concerns it.
+    pub(crate) types: HashSet<TypeId>,
+    /// The services of its scalars outside any node or connection.
+    pub(crate) scalars: HashSet<ServiceId>,
+    pub(crate) services: Vec<ServiceId>,
+    pub(crate) freshness: Freshness,
+}
+
+pub(crate) struct Change {
+    pub(crate) service: ServiceId,
+    pub(crate) nodes: Vec<NodeKey>,
+    /// Types that it could have made a node of.
+    pub(crate) types: Vec<TypeId>,
+    /// Types of which any node may have changed.
+    pub(crate) whole_types: Vec<TypeId>,
+    /// Nothing bounds what it changed in its service.
+    pub(crate) is_unbounded: bool,
+    pub(crate) may_still_commit: bool,
+}
+
+struct Walker<'s, 'a> {
+    state: &'s State<'a>,
+    found: Dependencies,
+    /// For a mutation: ids in `ID` fields count as nodes.
+    counts_ids: bool,
+    /// Records are shared by all objects with the same key, and need one visit.
+    visited: Vec<[bool; 2]>,
+    listed: HashSet<TypeId>,
+}
+
+impl<'a> State<'a> {
+    /// Gives `None` if a service or a rule forbids storing the response.
+    pub(super) fn dependencies(&self, root: RecordId) -> Option<Dependencies> {
+        let mut walker = Walker::new(self, false);
+        walker.object(self.object_of(root), false);
+        let mut found = walker.found;
+        found.nodes.extend(&self.asked);
+        found.nodes.extend(self.context.bound.nodes.iter().map(|node| (node.ty, node.key_hash)));
+        found.services.clone_from(&self.services_asked);
+        found.freshness = found.freshness.and(self.freshness);
+        Some(found).filter(|found| found.freshness.0.is_none_or(|time| !time.is_zero()))
+    }
+
+    fn nodes_in(&self, root: RecordId, field: usize) -> Vec<NodeKey> {
+        let (object, mut walker) = (self.object_of(root), Walker::new(self, true));
+        walker.field(object, &object.plan.fields[field], &mut Cursor::default(), false);
+        walker.found.nodes
+    }
+
+    /// What a root field that has just been answered may have changed; `None` if nothing, or if nobody asks.
+    pub(super) fn change(&self, root: RecordId, index: usize) -> Option<Change> {
+        let (report, object) = (&self.write_report, self.object_of(root));
+        let field = &object.plan.fields[index];
+        let read = field.reads().first().filter(|_| self.context.tracks_nodes && report.maybe_received)?;
+        let (service, is_mutation) = (read.service, self.plan.kind == OperationType::Mutation);
+        let mut change = Change {
+            service,
+            nodes: self.nodes_in(root, index),
+            types: if is_mutation { self.graph.holds(field.target).to_vec() } else { Vec::new() },
+            whole_types: field.rule.as_ref().map_or_else(Vec::new, |rule| rule.purges.clone()),
+            is_unbounded: false,
+            may_still_commit: is_mutation && report.is_unanswered,
+        };
+        let mut names_a_node = !change.nodes.is_empty();
+        // A subscription's arguments say what to watch, not what changed.
+        if let (true, Call::Root { arguments, .. }) = (is_mutation, &self.plan[object.plan.joins[read.part].fetch].call)
+        {
+            for node in self.context.bound.nodes.iter().filter(|node| arguments.contains(&node.variable)) {
+                change.nodes.push((node.ty, node.key_hash));
+                names_a_node |= node.is_certain;
+            }
+        }
+        let before = change.nodes.len();
+        let is_understood = report
+            .invalidate
+            .into_iter()
+            .flat_map(|list| self.tape.items(list))
+            .fold(true, |all, entry| self.add_named(entry, &mut change).is_some() && all);
+        names_a_node |= change.nodes.len() > before;
+        change.is_unbounded = !is_understood || (is_mutation && (report.has_errors || !names_a_node));
+        Some(change).filter(|change| change.is_unbounded || !change.nodes.is_empty() || !change.whole_types.is_empty())
+    }
+
+    /// Reads one entry of `extensions.invalidate`.
+    fn add_named(&self, entry: Ref, change: &mut Change) -> Option<()> {
+        let name = self.tape.text(self.tape.get(entry, "type")?)?;
+        let named = self.graph.type_in(change.service, &name).or_else(|| self.graph.type_named(&name))?;
+        let types: Vec<TypeId> =
+            self.graph[named].possible.iter().copied().filter(|&ty| self.graph[ty].has_identity()).collect();
+        let id = self.tape.get(entry, "id").filter(|&id| !self.tape.is_null(id));
+        for &ty in &types {
+            match id {
+                Some(id) => {
+                    let (id, mut buffer) = (self.tape.content(id)?, Buffer::new());
+                    change.nodes.extend(
+                        self.graph
+                            .read_service_id(change.service, IdUse::Reference(ty), &id, &mut buffer)
+                            .map(|node| (node.ty, key_hash(node.key))),
+                    );
+                }
+                None => change.whole_types.push(ty),
+            }
+        }
+        (!types.is_empty()).then_some(())
+    }
+
+    /// The nodes that the joins of a root field added to its result.
+    pub(super) fn further_change(&self, root: RecordId, field: usize, earlier: Change) -> Option<Change> {
+        let known: HashSet<NodeKey> = earlier.nodes.into_iter().collect();
+        let mut nodes = self.nodes_in(root, field);
+        nodes.retain(|node| !known.contains(node));
+        let change = Change {
+            service: earlier.service,
+            nodes,
+            types: Vec::new(),
+            whole_types: Vec::new(),
+            is_unbounded: false,
+            may_still_commit: false,
+        };
+        Some(change).filter(|change| !change.nodes.is_empty())
+    }
+}
+
+impl<'s, 'a> Walker<'s, 'a> {
+    fn new(state: &'s State<'a>, counts_ids: bool) -> Self {
+        Self {
+            state,
+            found: Dependencies::default(),
+            counts_ids,
+            visited: vec![[false; 2]; state.records.len()],
+            listed: HashSet::default(),
+        }
+    }
+
+    fn apply(&mut self, rule: Option<&CacheRule>) {
+        if let Some(rule) = rule {
+            self.found.freshness = self.found.freshness.and(Freshness(rule.ttl));
+            self.found.types.extend(&rule.depends_on);
+        }
+    }
+
+    /// Notes that a list, connection or null here could come to hold a value of type `ty`.
+    fn could_hold(&mut self, ty: TypeId) {
+        if self.listed.insert(ty) {
+            let graph = self.state.graph;
+            self.found.lists.extend(graph.holds(ty));
+            graph[ty].possible.iter().for_each(|&possible| self.apply(graph[possible].rule.as_deref()));
+        }
+    }
+
+    /// `is_inside` says whether a node or a connection is around the object.
+    fn object(&mut self, object: Object<'a>, is_inside: bool) {
+        let (state, plan) = (self.state, object.plan);
+        let is_revisit = object
+            .record
+            .is_some_and(|id| std::mem::replace(&mut self.visited[id.0 as usize][usize::from(is_inside)], true));
+        if is_revisit {
+            return;
+        }
+        let def = &state.graph[plan.ty];
+        self.apply(def.rule.as_deref());
+        if state.is_admitted(object) != Some(true) {
+            return;
+        }
+        let before = self.found.nodes.len();
+        for identity in &plan.identities {
+            self.found
+                .nodes
+                .extend(state.with_key(object, &identity.key, key_hash).ok().map(|hash| (identity.ty, hash)));
+        }
+        let is_identified = self.found.nodes.len() > before;
+        if plan.depends_on_type || self.found.nodes.len() - before < plan.identities.len() {
+            self.found.types.insert(plan.ty);
+        }
+        if def.is_connection {
+            self.could_hold(plan.ty);
+        }
+        // The root and a `viewer` are the same wherever they appear.
+        let is_free = state.graph.is_root(plan.ty) || def.viewer_field.is_some();
+        let is_tracked_connection = def.is_connection && !state.graph.holds(plan.ty).is_empty();
+        self.group(object, &plan.output, is_identified || is_tracked_connection || (is_inside && !is_free));
+    }
+
+    fn group(&mut self, object: Object<'a>, group: &'a Group, is_inside: bool) {
+        let mut cursor = Cursor::default();
+        group.fields.iter().for_each(|&field| self.field(object, &object.plan.fields[field], &mut cursor, is_inside));
+        group.deferred.iter().for_each(|(_, group)| self.group(object, group, is_inside));
+    }
+
+    fn field(&mut self, object: Object<'a>, field: &'a FieldPlan, cursor: &mut Cursor, is_inside: bool) {
+        self.apply(field.rule.as_deref());
+        match &field.source {
+            Source::Leaf(read, leaf) => {
+                if !is_inside {
+                    self.found.scalars.insert(read.service);
+                }
+                // A list or null of ids could come to name another node, as one of nodes could.
+                let is_open = matches!(leaf.id, IdUse::Reference(_))
+                    && (field.wrapping.item().is_some() || !field.wrapping.is_non_null());
+                if !is_open && (!self.counts_ids || leaf.id == IdUse::NotAnId) {
+                    return;
+                }
+            }
+            Source::Composite(..) => {}
+            _ => return,
+        }
+        match self.state.find(object, field.reads(), cursor) {
+            Found::Value(value, service) => self.value(value, service, field, field.wrapping, is_inside),
+            _ => self.vacancy(field, is_inside),
+        }
+    }
+
+    /// A list or a null.
+    fn vacancy(&mut self, field: &'a FieldPlan, is_inside: bool) {
+        let graph = self.state.graph;
+        match &field.source {
+            _ if field.is_by_id => {}
+            Source::Leaf(_, leaf) => {
+                if let IdUse::Reference(ty) = leaf.id {
+                    self.could_hold(ty)
+                }
+            }
+            _ => {
+                self.could_hold(field.target);
+                // What is missing here may be plain values, of which only their service can tell.
+                let is_tracked =
+                    |&ty: &TypeId| graph[ty].has_identity() || (graph[ty].is_connection && !graph.holds(ty).is_empty());
+                if !is_inside && !graph[field.target].possible.iter().all(is_tracked) {
+                    self.found.scalars.extend(
+                        field.reads().iter().map(|read| read.service).filter(|&service| service != ServiceId::GATEWAY),
+                    );
+                }
+            }
+        }
+    }
+
+    fn value(&mut self, value: Ref, service: ServiceId, field: &'a FieldPlan, wrapping: Wrapping, is_inside: bool) {
+        let state = self.state;
+        match (state.tape.kind(value), wrapping.item(), &field.source) {
+            (Kind::Null, ..) => self.vacancy(field, is_inside),
+            (_, Some(item), _) => {
+                self.vacancy(field, is_inside);
+                state.tape.items(value).for_each(|value| self.value(value, service, field, item, is_inside));
+            }
+            (_, None, Source::Leaf(_, leaf)) if self.counts_ids => {
+                let (id, mut buffer) = (state.tape.content(value).unwrap_or_default(), Buffer::new());
+                self.found.nodes.extend(
+                    state
+                        .graph
+                        .read_service_id(service, leaf.id, &id, &mut buffer)
+                        .map(|node| (node.ty, key_hash(node.key))),
+                );
+            }
+            (_, None, Source::Composite(_, shape)) => {
+                let Some(object) = state.open(&state.plan[*shape], value, service) else { return };
+                if state.is_admitted(object) != Some(true) {
+                    self.vacancy(field, is_inside);
+                }
+                self.object(object, is_inside);
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! The errors that the gateway itself reports to clients.
+
+use serde::Serialize;
+
+/// The value of `extensions.code`. Clients match on these, so a name never changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub(crate) enum Code {
+    BadRequest,
+    MethodNotAllowed,
+    NotAcceptable,
+    UnsupportedMediaType,
+    Unauthorized,
+    Forbidden,
+    RequestTooLarge,
+    RequestTimeout,
+    NotReady,
+    GraphqlParseFailed,
+    GraphqlValidationFailed,
+    BadUserInput,
+    LimitExceeded,
+    PersistedQueryNotFound,
+    PersistedQueryNotSupported,
+    PersistedQueryRequired,
+    InvalidId,
+    NodeNotFound,
+    ServiceUnavailable,
+    ServiceTimeout,
+    ServiceOverloaded,
+    InvalidServiceResponse,
+    InternalError,
+}
+
+/// A place in the client's document, counted from one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+pub(crate) struct Location {
+    pub(crate) line: usize,
+    pub(crate) column: usize,
+}
+
+/// One error. Its text is shown to clients, so it never holds an address or a service's raw answer.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Fault {
+    pub(crate) message: String,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) locations: Vec<Location>,
+    pub(crate) extensions: Extensions,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Extensions {
+    pub(crate) code: Code,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) service: Option<String>,
+}
+
+impl Fault {
+    pub(crate) fn new(code: Code, message: impl Into<String>) -> Self {
+        Self { message: message.into(), locations: Vec::new(), extensions: Extensions { code, service: None } }
+    }
+
+    /// An error about a service; `predicate` completes the sentence that starts with its name.
+    pub(crate) fn of_service(code: Code, service: &str, predicate: &str) -> Self {
+        let mut fault = Self::new(code, format!("The service `{service}` {predicate}"));
+        fault.extensions.service = Some(service.to_owned());
+        fault
+    }
+
+    /// A refusal that names the setting which would lift it.
+    pub(crate) fn over_limit(what: &str, setting: &str, limit: impl std::fmt::Display) -> Self {
+        Self::new(Code::LimitExceeded, format!("{what} exceeds the limit of {limit} set by `limits.{setting}`"))
+    }
+
+    pub(crate) fn with_code(mut self, code: Code) -> Self {
+        self.extensions.code = code;
+        self
+    }
+
+    pub(crate) fn at(mut self, locations: impl IntoIterator<Item = Location>) -> Self {
+        self.locations.extend(locations);
+        self
+    }
+}
+
+/// Why a request was not executed. Its response has no `data`.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Refusal {
+    pub(crate) errors: Vec<Fault>,
+}
+
+impl Refusal {
+    pub(crate) fn code(&self) -> Code {
+        self.errors.first().map_or(Code::InternalError, |fault| fault.extensions.code)
+    }
+
+    pub(crate) fn to_json(&self) -> String {
+        serde_json::to_string(self).unwrap_or_default()
+    }
+}
+
+impl From<Fault> for Refusal {
+    fn from(fault: Fault) -> Self {
+        Self { errors: vec![fault] }
+    }
+}
+
+/// Cuts a client's text short enough to quote in a message.
+pub(crate) fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(80) {
+        Some((end, _)) => format!("{:?}…", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}

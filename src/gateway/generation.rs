@@ -1,0 +1,78 @@
+//! One composed graph, with its services and caches. A reload replaces it whole.
+
+use futures_util::future::join_all;
+
+use super::operations::Operations;
+use super::persisted::Manifest;
+use super::query::Reply;
+use crate::cache::{Flights, Purges, Store};
+use crate::compose::{Composed, Graph, SchemaText, compose, load_schema};
+use crate::config::{Config, Diagnostic, Error};
+use crate::upstream::Service;
+
+/// What a config comes to, before it serves.
+pub(crate) struct Blueprint {
+    pub(crate) graph: Graph,
+    pub(crate) warnings: Vec<Diagnostic>,
+    pub(crate) manifest: Manifest,
+}
+
+pub(crate) struct Generation {
+    pub(crate) config: Config,
+    pub(crate) graph: Graph,
+    pub(super) services: Vec<Service>,
+    pub(super) schemas: Vec<SchemaText>,
+    pub(super) manifest: Manifest,
+    pub(super) operations: Operations,
+    pub(crate) store: Option<Store>,
+    pub(super) flights: Flights<Reply>,
+}
+
+impl Blueprint {
+    /// Asks each service once. It reports every schema that is missing, not just the first.
+    pub(crate) async fn fetch(config: &Config) -> Result<Self, Error> {
+        let services = Service::all(config, None)?;
+        Self::new(config, &all_schemas(join_all(services.iter().map(|service| load_schema(config, service))).await)?)
+    }
+
+    pub(super) fn new(config: &Config, schemas: &[SchemaText]) -> Result<Self, Error> {
+        match (compose(config, schemas), Manifest::load(config)) {
+            (Ok(Composed { graph, warnings }), Ok(manifest)) => Ok(Self { graph, warnings, manifest }),
+            (composed, manifest) => Err(Error::new(
+                composed.err().into_iter().flat_map(|error| error.diagnostics).chain(manifest.err()).collect(),
+            )),
+        }
+    }
+}
+
+pub(crate) fn all_schemas(outcomes: Vec<Result<SchemaText, Diagnostic>>) -> Result<Vec<SchemaText>, Error> {
+    let problems: Vec<Diagnostic> = outcomes.iter().filter_map(|outcome| outcome.as_ref().err().cloned()).collect();
+    if problems.is_empty() { Ok(outcomes.into_iter().flatten().collect()) } else { Err(Error::new(problems)) }
+}
+
+impl Generation {
+    pub(super) fn new(
+        config: Config,
+        blueprint: Blueprint,
+        services: Vec<Service>,
+        schemas: Vec<SchemaText>,
+        purges: &Purges,
+    ) -> Self {
+        let cache = &config.settings.cache;
+        Self {
+            graph: blueprint.graph,
+            manifest: blueprint.manifest,
+            operations: Operations::new(&config.settings.limits),
+            store: (cache.enabled && !cache.ttl.0.is_zero()).then(|| Store::new(cache, purges)),
+            flights: Flights::default(),
+            services,
+            schemas,
+            config,
+        }
+    }
+
+    /// Other instances may cache even if this one does not.
+    pub(super) fn tracks_nodes(&self) -> bool {
+        self.store.is_some() || self.config.settings.cache.redis_url.is_some()
+    }
+}

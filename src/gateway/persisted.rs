@@ -1,0 +1,132 @@
+//! Persisted queries: relay-compiler's manifest, and Apollo's automatic registration.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use sha2::{Digest, Sha256};
+
+use super::{Generation, Request};
+use crate::compose::Graph;
+use crate::config::{Config, Diagnostic, Limits, read_text};
+use crate::fault::{Code, Fault};
+use crate::plan::Operation;
+
+#[derive(Default)]
+pub(crate) struct Manifest {
+    by_id: BTreeMap<String, Arc<str>>,
+    texts: HashSet<Arc<str>>,
+}
+
+impl Manifest {
+    pub(super) fn load(config: &Config) -> Result<Self, Diagnostic> {
+        let Some(path) = config.settings.persisted_queries.manifest.as_ref().map(|path| config.resolve(path)) else {
+            return Ok(Self::default());
+        };
+        let place = config.place(&["persisted_queries", "manifest"]);
+        let text = read_text(&path).map_err(|problem| problem.at(place.clone()))?;
+        let by_id: BTreeMap<String, Arc<str>> = serde_json::from_str(&text).map_err(|error| {
+            Diagnostic::error(format!("{} is not a JSON object from ids to query texts: {error}", path.display()))
+                .at(place)
+        })?;
+        Ok(Self { texts: by_id.values().cloned().collect(), by_id })
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.by_id.len()
+    }
+
+    /// An error for each way in which a persisted query no longer fits the graph.
+    pub(crate) fn check(&self, graph: &Graph, limits: &Limits) -> Vec<Diagnostic> {
+        let mut problems = Vec::new();
+        for (id, text) in &self.by_id {
+            let name = Operation::names_in(text).into_iter().next().flatten();
+            let title = name.as_ref().map_or_else(|| format!("`{id}`"), |name| format!("`{id}` ({name})"));
+            for fault in Operation::parse(graph, limits, text, name.as_deref())
+                .err()
+                .into_iter()
+                .flat_map(|refusal| refusal.errors)
+            {
+                let place =
+                    fault.locations.first().map(|at| format!(" at {}:{}", at.line, at.column)).unwrap_or_default();
+                problems.push(Diagnostic::error(format!(
+                    "the persisted query {title} is invalid{place}: {}",
+                    fault.message
+                )));
+            }
+        }
+        problems
+    }
+}
+
+/// The queries that clients registered, by their SHA-256.
+pub(super) struct Registered(moka::sync::Cache<String, Arc<str>>);
+
+/// A request's document.
+pub(super) enum Document<'r> {
+    Sent(&'r str),
+    /// Sent with its hash, to be registered once it has proved valid.
+    Registering(&'r str, String),
+    Stored(Arc<str>),
+}
+
+impl Document<'_> {
+    pub(super) fn text(&self) -> &str {
+        match self {
+            Self::Sent(text) | Self::Registering(text, _) => text,
+            Self::Stored(text) => text,
+        }
+    }
+}
+
+impl Registered {
+    pub(super) fn new(limits: &Limits) -> Self {
+        let weigh = |_: &String, text: &Arc<str>| (text.len() + 400).try_into().unwrap_or(u32::MAX);
+        let cache = moka::sync::Cache::builder().max_capacity(limits.persisted_cache_size.0 as u64).weigher(weigh);
+        Self(cache.eviction_policy(moka::policy::EvictionPolicy::lru()).build())
+    }
+
+    pub(super) fn register(&self, document: Document<'_>) {
+        if let Document::Registering(text, hash) = document {
+            self.0.insert(hash, text.into());
+        }
+    }
+
+    pub(super) fn document<'r>(
+        &self,
+        generation: &Generation,
+        request: &'r Request<'_>,
+    ) -> Result<Document<'r>, Fault> {
+        let (settings, manifest) = (&generation.config.settings.persisted_queries, &generation.manifest);
+        let may_register = settings.automatic && !settings.only;
+        let id = request.document_id.as_deref().or(request.query_hash.as_deref());
+        let bare_id = id.map(|id| id.strip_prefix("sha256:").unwrap_or(id));
+        let listed = || id.into_iter().chain(bare_id).find_map(|id| manifest.by_id.get(id)).cloned();
+        // Apollo's clients look for exactly these two messages.
+        match (request.query.as_deref(), bare_id) {
+            (None, None) => {
+                Err(Fault::new(Code::BadRequest, "The request has no `query`, and no id of a persisted one"))
+            }
+            (None, Some(id)) => {
+                match listed().or_else(|| self.0.get(&id.to_ascii_lowercase()).filter(|_| may_register)) {
+                    Some(text) => Ok(Document::Stored(text)),
+                    None if request.document_id.is_none() && !settings.automatic && !settings.only => {
+                        Err(Fault::new(Code::PersistedQueryNotSupported, "PersistedQueryNotSupported"))
+                    }
+                    None => Err(Fault::new(Code::PersistedQueryNotFound, "PersistedQueryNotFound")),
+                }
+            }
+            (Some(text), _) if settings.only && !manifest.texts.contains(text) => Err(Fault::new(
+                Code::PersistedQueryRequired,
+                "Only the operations in the manifest are served, as `persisted_queries.only` is set",
+            )),
+            (Some(text), _) => match request.query_hash.as_deref().filter(|_| may_register) {
+                Some(hash) if hash.eq_ignore_ascii_case(&format!("{:x}", Sha256::digest(text))) => {
+                    Ok(Document::Registering(text, hash.to_ascii_lowercase()))
+                }
+                Some(_) => Err(Fault::new(Code::BadRequest, "`sha256Hash` is not the SHA-256 of `query`")),
+                None => Ok(Document::Sent(text)),
+            },
+        }
+    }
+}

@@ -1,0 +1,252 @@
+//! Loading the graph, and replacing it when the config, a file or a service's schema changes.
+
+use std::path::PathBuf;
+use std::sync::{Arc, Weak};
+use std::time::{Duration, SystemTime};
+
+use futures_util::future::join_all;
+use tokio::time::{Instant, sleep};
+
+use super::generation::all_schemas;
+use super::{Blueprint, Gateway, Generation, Shared};
+use crate::compose::{SchemaText, load_schema};
+use crate::config::{Config, Diagnostic, Error, Settings};
+use crate::upstream::Service;
+
+/// Files are polled, which also works for the symbolic links that Kubernetes swaps.
+const TICK: Duration = Duration::from_millis(200);
+const FIRST_RETRY: Duration = Duration::from_millis(100);
+const LONGEST_RETRY: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Reason {
+    Asked,
+    FileChanged,
+    Poll,
+}
+
+type Stamps = Vec<Option<(SystemTime, u64)>>;
+
+pub(super) struct Watch {
+    files: Vec<PathBuf>,
+    /// The files as they were when last read, and at the last tick.
+    loaded: Stamps,
+    last_seen: Stamps,
+    last_attempt: Instant,
+    /// A change is waiting for a service that could not be reached.
+    is_retry_due: bool,
+    last_problem: String,
+}
+
+impl Watch {
+    pub(super) fn new(config: &Config) -> Self {
+        let mut watch = Self {
+            files: Vec::new(),
+            loaded: Vec::new(),
+            last_seen: Vec::new(),
+            last_attempt: Instant::now(),
+            is_retry_due: false,
+            last_problem: String::new(),
+        };
+        watch.follow(config);
+        watch
+    }
+
+    fn stamps(&self) -> Stamps {
+        self.files
+            .iter()
+            .map(|file| file.metadata().and_then(|found| Ok((found.modified()?, found.len()))).ok())
+            .collect()
+    }
+
+    fn follow(&mut self, config: &Config) {
+        if self.files != config.files() {
+            self.files = config.files();
+            self.loaded = self.stamps();
+        }
+    }
+
+    /// A file that is still being written does not count yet.
+    fn has_changed(&mut self) -> bool {
+        let stamps = self.stamps();
+        let is_still = stamps == self.last_seen;
+        self.last_seen = stamps;
+        is_still && self.last_seen != self.loaded
+    }
+
+    /// Reads the config file again, if there is one.
+    fn reread(&mut self, config: &Config) -> Result<Config, Error> {
+        self.loaded = self.stamps();
+        config.path.as_ref().map_or(Ok(config.clone()), Config::load).inspect(|config| self.follow(config))
+    }
+
+    /// Whether this differs from the problem before, and so is worth a line in the log.
+    fn is_new(&mut self, problem: &Error) -> bool {
+        let text = problem.to_string();
+        std::mem::replace(&mut self.last_problem, text) != self.last_problem
+    }
+}
+
+enum Setback {
+    Unreachable(Error),
+    Broken(Error),
+}
+
+impl Gateway {
+    /// Builds the first graph. Only a service that cannot be reached is waited for.
+    pub(crate) async fn load(&self) -> Result<(), Error> {
+        let (mut watch, mut pause) = (self.shared.reloading.lock().await, FIRST_RETRY);
+        let mut config = Config::clone(&self.shared.config.load());
+        loop {
+            match self.build(config.clone(), None, Reason::Asked).await {
+                Ok(_) => break,
+                Err(Setback::Broken(error)) => return Err(error),
+                Err(Setback::Unreachable(error)) if watch.is_new(&error) => {
+                    error.diagnostics.iter().for_each(|problem| tracing::warn!("{}; trying again", problem.message))
+                }
+                Err(Setback::Unreachable(_)) => {}
+            }
+            sleep(pause).await;
+            pause = (pause * 2).min(LONGEST_RETRY);
+            if config.settings.reload.watch && watch.stamps() != watch.loaded {
+                config = watch
+                    .reread(&config)
+                    .inspect_err(|error| tracing::error!("the changed config is broken:\n{error}"))
+                    .unwrap_or(config);
+            }
+        }
+        watch.last_attempt = Instant::now();
+        tokio::spawn(keep_watching(Arc::downgrade(&self.shared)));
+        Ok(())
+    }
+
+    pub(super) async fn reload_for(&self, reason: Reason) -> Result<(), Error> {
+        let mut watch = self.shared.reloading.lock().await;
+        let Ok(old) = self.generation() else { return Ok(()) };
+        let config = if reason == Reason::Poll { Ok(old.config.clone()) } else { watch.reread(&old.config) };
+        let outcome = match config {
+            Ok(config) => self.build(config, Some(&old), reason).await,
+            Err(error) => Err(Setback::Broken(error)),
+        };
+        watch.last_attempt = Instant::now();
+        if reason != Reason::Poll {
+            watch.is_retry_due = matches!(outcome, Err(Setback::Unreachable(_)));
+        }
+        let count = |outcome| self.shared.metrics.as_ref().inspect(|metrics| metrics.reload(outcome));
+        match outcome {
+            Ok(is_replaced) => {
+                watch.last_problem.clear();
+                if is_replaced {
+                    count("ok");
+                    tracing::info!("reloaded");
+                }
+                Ok(())
+            }
+            Err(Setback::Broken(error) | Setback::Unreachable(error)) => {
+                count("failed");
+                if watch.is_new(&error) || (reason == Reason::Asked && !watch.is_retry_due) {
+                    tracing::error!("reload failed, so the last good graph keeps serving:\n{error}");
+                }
+                Err(error)
+            }
+        }
+    }
+
+    /// Gives false if a poll found nothing new.
+    async fn build(&self, config: Config, old: Option<&Generation>, reason: Reason) -> Result<bool, Setback> {
+        let broken = |problem: Diagnostic| Setback::Broken(problem.into());
+        let new_services = || Service::all(&config, self.shared.metrics.as_ref()).map_err(broken);
+        let unchanged = old.filter(|old| old.config.settings == config.settings);
+        let fresh = if reason == Reason::Poll { None } else { Some(new_services()?) };
+        let services = fresh.as_ref().or(old.map(|old| &old.services)).map_or(&[][..], Vec::as_slice);
+        // A changed manifest or schema file must not have to wait for a service that is down.
+        let schemas = self.schemas(&config, services, unchanged.filter(|_| reason == Reason::FileChanged)).await?;
+        if reason == Reason::Poll && old.is_some_and(|old| old.schemas == schemas) {
+            return Ok(false);
+        }
+        let services = fresh.map_or_else(new_services, Ok)?;
+
+        let composing = tokio::task::spawn_blocking(move || {
+            Blueprint::new(&config, &schemas).map(|blueprint| (config, schemas, blueprint))
+        });
+        let composed =
+            composing.await.map_err(|error| broken(Diagnostic::error(format!("composition failed: {error}"))))?;
+        let (config, schemas, blueprint) = composed.map_err(Setback::Broken)?;
+        blueprint.warnings.iter().for_each(|warning| tracing::warn!("{}", warning.message));
+        old.inspect(|old| warn_of_fixed_settings(&old.config.settings, &config.settings));
+        self.shared.config.store(Arc::new(config.clone()));
+        self.shared.current.store(Some(Arc::new(Generation::new(
+            config,
+            blueprint,
+            services,
+            schemas,
+            &self.shared.purges,
+        ))));
+        Ok(true)
+    }
+
+    /// Takes introspected schemas from `known`, if given, in place of asking again.
+    async fn schemas(
+        &self,
+        config: &Config,
+        services: &[Service],
+        known: Option<&Generation>,
+    ) -> Result<Vec<SchemaText>, Setback> {
+        let has_file = |service: &Service| config.settings.services[&service.name].schema.is_some();
+        let loads = services.iter().enumerate().map(|(index, service)| async move {
+            let outcome = match known.filter(|_| !has_file(service)) {
+                Some(known) => Ok(Arc::clone(&known.schemas[index])),
+                None => load_schema(config, service).await,
+            };
+            let mut awaited = self.shared.awaited.lock();
+            awaited.retain(|name| *name != service.name && config.settings.services.contains_key(name));
+            awaited.extend(outcome.is_err().then(|| service.name.clone()));
+            outcome
+        });
+        let outcomes = join_all(loads).await;
+        let is_broken = services.iter().zip(&outcomes).any(|(service, outcome)| outcome.is_err() && has_file(service));
+        all_schemas(outcomes).map_err(if is_broken { Setback::Broken } else { Setback::Unreachable })
+    }
+}
+
+async fn keep_watching(shared: Weak<Shared>) {
+    loop {
+        sleep(TICK).await;
+        let Some(shared) = shared.upgrade().filter(|shared| !shared.closing.is_cancelled()) else { return };
+        let (settings, mut watch) = (Arc::clone(&shared.config.load().settings), shared.reloading.lock().await);
+        let (waited, poll) = (watch.last_attempt.elapsed(), settings.reload.poll.0);
+        let reason = if settings.reload.watch && watch.has_changed() {
+            Reason::FileChanged
+        } else if watch.is_retry_due && waited >= LONGEST_RETRY {
+            Reason::Asked
+        } else if !poll.is_zero()
+            && waited >= poll
+            && settings.services.values().any(|service| service.schema.is_none())
+        {
+            Reason::Poll
+        } else {
+            continue;
+        };
+        drop(watch);
+        // A failure has been logged.
+        let _ = Gateway { shared }.reload_for(reason).await;
+    }
+}
+
+fn warn_of_fixed_settings(old: &Settings, new: &Settings) {
+    let listeners = |it: &Settings| {
+        (it.server.listen.clone(), it.server.admin_listen.clone(), it.server.workers, it.limits.connections)
+    };
+    let redis =
+        |it: &Settings| (it.cache.redis_url.clone(), it.cache.redis_stream.clone(), it.cache.redis_ca_file.clone());
+    for (what, is_changed) in [
+        ("the addresses, `server.workers` or `limits.connections`", listeners(old) != listeners(new)),
+        ("the Redis settings", redis(old) != redis(new)),
+        ("`[telemetry]`", old.telemetry != new.telemetry),
+        ("`limits.persisted_cache_size`", old.limits.persisted_cache_size != new.limits.persisted_cache_size),
+    ] {
+        if is_changed {
+            tracing::warn!("the change to {what} takes effect only on a restart");
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! The [parameters of a request](https://graphql.github.io/graphql-over-http/draft/#sec-Request-Parameters), from JSON or from a URL.
+
+use std::borrow::Cow;
+
+use serde::Deserialize;
+use serde_json::value::RawValue;
+
+use crate::fault::{Code, Fault};
+
+#[derive(Default)]
+pub(crate) struct Request<'a> {
+    pub(crate) query: Option<Cow<'a, str>>,
+    pub(crate) operation_name: Option<Cow<'a, str>>,
+    /// The JSON of an object, still unread; empty if there are none.
+    pub(crate) variables: Cow<'a, str>,
+    pub(crate) document_id: Option<Cow<'a, str>>,
+    /// From Apollo's `extensions.persistedQuery`.
+    pub(crate) query_hash: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct Written<'a> {
+    #[serde(borrow)]
+    query: Option<&'a RawValue>,
+    #[serde(rename = "operationName")]
+    operation_name: Option<&'a RawValue>,
+    variables: Option<&'a RawValue>,
+    extensions: Option<&'a RawValue>,
+    doc_id: Option<&'a RawValue>,
+    #[serde(rename = "documentId")]
+    document_id: Option<&'a RawValue>,
+    id: Option<&'a RawValue>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Extensions {
+    persisted_query: Option<PersistedQuery>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct PersistedQuery {
+    sha256_hash: String,
+}
+
+fn bad(message: String) -> Fault {
+    Fault::new(Code::BadRequest, message)
+}
+
+fn text<'a>(name: &str, json: Option<&'a RawValue>) -> Result<Option<Cow<'a, str>>, Fault> {
+    let Some(json) = json.map(RawValue::get) else { return Ok(None) };
+    let plain = json.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).filter(|inner| !inner.contains('\\'));
+    let text =
+        plain.map_or_else(|| serde_json::from_str::<String>(json).map(Cow::Owned), |inner| Ok(Cow::Borrowed(inner)));
+    text.map(|text| Some(text).filter(|text| !text.is_empty())).map_err(|_| bad(format!("`{name}` must be a string")))
+}
+
+/// Gives the object's JSON, or nothing for null and `{}`.
+fn object<'a>(name: &str, json: &'a str) -> Result<&'a str, Fault> {
+    match json.trim() {
+        "" | "null" | "{}" => Ok(""),
+        json if json.starts_with('{') => Ok(json),
+        _ => Err(bad(format!("`{name}` must be an object"))),
+    }
+}
+
+fn query_hash(extensions: &str) -> Result<Option<String>, Fault> {
+    match object("extensions", extensions)? {
+        "" => Ok(None),
+        json => match serde_json::from_str::<Extensions>(json) {
+            Ok(extensions) => Ok(extensions.persisted_query.map(|persisted| persisted.sha256_hash)),
+            Err(error) => Err(bad(format!("`extensions` cannot be read: {error}"))),
+        },
+    }
+}
+
+impl<'a> Request<'a> {
+    pub(crate) fn from_json(body: &'a [u8]) -> Result<Self, Fault> {
+        let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
+        match body.trim_ascii_start().first() {
+            Some(b'{') => {}
+            Some(b'[') => return Err(bad("The body must be one JSON object; batches are not supported".into())),
+            _ => return Err(bad("The body must be a JSON object".into())),
+        }
+        let written: Written<'a> =
+            serde_json::from_slice(body).map_err(|error| bad(format!("The body is not valid JSON: {error}")))?;
+        let id = written.doc_id.or(written.document_id).or(written.id);
+        let number = id.map(RawValue::get).filter(|id| id.bytes().all(|byte| byte.is_ascii_digit()));
+        Ok(Self {
+            query: text("query", written.query)?,
+            operation_name: text("operationName", written.operation_name)?,
+            variables: object("variables", written.variables.map_or("", RawValue::get))?.into(),
+            document_id: number.map_or_else(|| text("doc_id", id), |number| Ok(Some(number.into())))?,
+            query_hash: query_hash(written.extensions.map_or("", RawValue::get))?,
+        })
+    }
+
+    pub(crate) fn from_url(parameters: &'a str) -> Result<Self, Fault> {
+        let mut request = Self::default();
+        for (name, value) in form_urlencoded::parse(parameters.as_bytes()).filter(|(_, value)| !value.is_empty()) {
+            match &*name {
+                "query" => request.query = Some(value),
+                "operationName" => request.operation_name = Some(value),
+                "variables" => request.variables = object("variables", &value)?.to_owned().into(),
+                "extensions" => request.query_hash = query_hash(&value)?,
+                "doc_id" | "documentId" | "id" => request.document_id = Some(value),
+                _ => {}
+            }
+        }
+        Ok(request)
+    }
+
+    pub(crate) fn names_no_document(&self) -> bool {
+        self.query.is_none() && self.document_id.is_none() && self.query_hash.is_none()
+    }
+}

@@ -1,0 +1,99 @@
+//! The stages of a request, without I/O, for the benchmarks and fuzz targets. Nothing here is stable.
+
+use bytes::Bytes;
+
+use crate::compose::{Graph, compose};
+use crate::config::{Config, Dialect, SourceFile};
+use crate::execute::{Context, query_offline};
+use crate::id::Buffer;
+use crate::json::Tape;
+use crate::plan::{Operation, Options, Plan, Rejected, Variables, bind, plan};
+use crate::upstream::{Caller, Service};
+
+pub struct Stitched {
+    config: Config,
+    graph: Graph,
+    services: Vec<Service>,
+}
+
+pub struct Planned {
+    operation: Operation,
+    plan: Plan,
+    variables: Variables,
+}
+
+/// Parses JSON and writes it again.
+pub fn rewrite_json(json: &[u8]) -> Option<Vec<u8>> {
+    let (mut tape, mut out) = (Tape::default(), Vec::new());
+    let root = tape.parse(&[json], 100).ok()?;
+    tape.write(root, &mut out);
+    Some(out)
+}
+
+pub fn parse_json(json: &[u8]) -> bool {
+    Tape::default().parse(&[json], 100).is_ok()
+}
+
+/// Reads an id in the global or the Relay dialect, and spells it again.
+pub fn respell_id(id: &[u8], is_global: bool) -> Option<Vec<u8>> {
+    let (dialect, mut out) = (if is_global { Dialect::Global } else { Dialect::Relay }, Vec::new());
+    dialect.write(&dialect.read(id, &mut Buffer::new())?, &mut out);
+    Some(out)
+}
+
+pub fn introspection_to_sdl(json: &[u8]) -> Option<String> {
+    crate::upstream::introspection_to_sdl(&serde_json::from_slice(json).ok()?).ok()
+}
+
+impl Stitched {
+    /// `schemas` are the SDL of the config's services, in the order of their names.
+    pub fn new(toml: &str, schemas: &[&str]) -> Result<Self, crate::Error> {
+        let config = Config::from_toml(toml, "")?;
+        let texts: Vec<_> = schemas.iter().map(|&sdl| SourceFile::new("schema", sdl.to_owned())).collect();
+        Ok(Self { graph: compose(&config, &texts)?.graph, services: Service::all(&config, None)?, config })
+    }
+
+    pub fn plan(&self, query: &str, variables: &str) -> Result<Planned, String> {
+        let (settings, graph) = (&self.config.settings, &self.graph);
+        let planned = || -> Result<Planned, crate::fault::Refusal> {
+            let operation = Operation::parse(graph, &settings.limits, query, None)?;
+            let mut variables = Variables::parse(variables.as_bytes(), &settings.limits)?;
+            variables.coerce(&graph.schema, &operation)?;
+            let (variant, rejected) = (operation.variant(&variables, false)?, Rejected::default());
+            let plan = plan(
+                graph,
+                &operation,
+                Options {
+                    variant: &variant,
+                    tracks_nodes: settings.cache.enabled,
+                    rejected: &rejected,
+                    most_fields: settings.limits.fields,
+                },
+            )?;
+            Ok(Planned { operation, plan, variables })
+        };
+        planned().map_err(|refusal| refusal.to_json())
+    }
+
+    /// Runs a query. `respond` gets a service's name and a request's body, and gives the answer's.
+    pub fn execute(&self, planned: &Planned, respond: impl FnMut(&str, &[u8]) -> Bytes) -> Option<Vec<u8>> {
+        let (Planned { operation, plan, variables }, settings) = (planned, &self.config.settings);
+        let bound = bind(&self.graph, plan, variables, &settings.limits)
+            .ok()
+            .filter(|bound| bound.rejected.is_empty() && plan.kind.is_query())?;
+        let context = Context {
+            graph: &self.graph,
+            services: &self.services,
+            limits: &settings.limits,
+            operation,
+            plan,
+            variables,
+            bound: &bound,
+            caller: &Caller::anonymous(),
+            uploads: None,
+            deadline: tokio::time::Instant::now(),
+            tracks_nodes: settings.cache.enabled,
+        };
+        Some(query_offline(&context, respond))
+    }
+}

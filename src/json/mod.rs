@@ -1,0 +1,258 @@
+//! JSON that is parsed once and never copied into a tree.
+//!
+//! A [`Tape`] holds the bytes of any number of documents and one flat token for each value in them.
+//! Scalars stay as they were written, so numbers keep every digit and strings need no re-escaping.
+
+mod parse;
+
+use std::borrow::Cow;
+
+pub(crate) use parse::ParseError;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Null,
+    Boolean,
+    Number,
+    String,
+    List,
+    Object,
+}
+
+/// A value on a [`Tape`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Ref(u32);
+
+#[derive(Clone, Copy)]
+struct Token {
+    kind: Kind,
+    escaped: bool,
+    marked: bool,
+    /// A scalar's first byte. A container keeps its link here.
+    start: u32,
+    /// The byte after a scalar, or the token after a container's last descendant.
+    end: u32,
+}
+
+const NO_LINK: u32 = u32::MAX;
+
+impl Token {
+    fn new(kind: Kind, start: u32, end: u32) -> Self {
+        Self { kind, escaped: false, marked: false, start, end }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Tape {
+    bytes: Vec<u8>,
+    tokens: Vec<Token>,
+}
+
+/// Where the last key of an object was found. Services answer in the order asked, so the next is near.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Cursor(u32);
+
+/// A position among the items of a list.
+#[derive(Clone, Copy)]
+pub(crate) struct Walk {
+    next: u32,
+    end: u32,
+}
+
+impl Walk {
+    #[inline]
+    pub(crate) fn peek(self) -> Option<Ref> {
+        (self.next < self.end).then_some(Ref(self.next))
+    }
+
+    #[inline]
+    pub(crate) fn next(&mut self, tape: &Tape) -> Option<Ref> {
+        self.peek().inspect(|&item| self.next = tape.after(item))
+    }
+}
+
+impl Tape {
+    /// Adds a null that no document contains.
+    pub(crate) fn push_null(&mut self) -> Ref {
+        self.tokens.push(Token::new(Kind::Null, 0, 0));
+        Ref(self.tokens.len() as u32 - 1)
+    }
+
+    #[inline]
+    fn token(&self, value: Ref) -> &Token {
+        &self.tokens[value.0 as usize]
+    }
+
+    #[inline]
+    pub(crate) fn kind(&self, value: Ref) -> Kind {
+        self.token(value).kind
+    }
+
+    #[inline]
+    pub(crate) fn is_null(&self, value: Ref) -> bool {
+        self.kind(value) == Kind::Null
+    }
+
+    #[inline]
+    fn after(&self, value: Ref) -> u32 {
+        match self.token(value) {
+            Token { kind: Kind::List | Kind::Object, end, .. } => *end,
+            _ => value.0 + 1,
+        }
+    }
+
+    /// A scalar as it was written, with its quotes.
+    #[inline]
+    pub(crate) fn raw(&self, value: Ref) -> &[u8] {
+        match self.token(value) {
+            Token { kind: Kind::Null | Kind::List | Kind::Object, .. } => b"null",
+            token => &self.bytes[token.start as usize..token.end as usize],
+        }
+    }
+
+    /// The content of a string, or the digits of a number.
+    #[inline]
+    pub(crate) fn content(&self, value: Ref) -> Option<Cow<'_, [u8]>> {
+        let (token, raw) = (self.token(value), self.raw(value));
+        match token.kind {
+            Kind::Number => Some(Cow::Borrowed(raw)),
+            Kind::String if token.escaped => {
+                serde_json::from_slice::<String>(raw).ok().map(|text| text.into_bytes().into())
+            }
+            Kind::String => Some(Cow::Borrowed(&raw[1..raw.len() - 1])),
+            _ => None,
+        }
+    }
+
+    /// Like [`Self::content`], as text.
+    pub(crate) fn text(&self, value: Ref) -> Option<Cow<'_, str>> {
+        match self.content(value)? {
+            Cow::Borrowed(bytes) => str::from_utf8(bytes).ok().map(Cow::Borrowed),
+            Cow::Owned(bytes) => String::from_utf8(bytes).ok().map(Cow::Owned),
+        }
+    }
+
+    fn children(&self, value: Ref, kind: Kind) -> impl Iterator<Item = Ref> + '_ {
+        let mut walk = self.walk_children(value, kind);
+        std::iter::from_fn(move || walk.next(self))
+    }
+
+    #[inline]
+    fn walk_children(&self, value: Ref, kind: Kind) -> Walk {
+        Walk { next: value.0 + 1, end: if self.kind(value) == kind { self.after(value) } else { 0 } }
+    }
+
+    /// Like [`Self::items`], but the tape can grow meanwhile.
+    #[inline]
+    pub(crate) fn walk(&self, list: Ref) -> Walk {
+        self.walk_children(list, Kind::List)
+    }
+
+    /// The items of a list; any other value has none.
+    pub(crate) fn items(&self, list: Ref) -> impl Iterator<Item = Ref> + '_ {
+        self.children(list, Kind::List)
+    }
+
+    /// The keys and values of an object; any other value has none.
+    pub(crate) fn entries(&self, object: Ref) -> impl Iterator<Item = (Ref, Ref)> + '_ {
+        let mut children = self.children(object, Kind::Object);
+        std::iter::from_fn(move || Some((children.next()?, children.next()?)))
+    }
+
+    pub(crate) fn get(&self, object: Ref, key: &str) -> Option<Ref> {
+        self.get_near(object, key, &mut Cursor::default())
+    }
+
+    /// Finds `key`, starting where `cursor` last left this object.
+    #[inline]
+    pub(crate) fn get_near(&self, object: Ref, key: &str, cursor: &mut Cursor) -> Option<Ref> {
+        let Token { kind: Kind::Object, end, .. } = *self.token(object) else { return None };
+        let first = object.0 + 1;
+        let resume = if (first..end).contains(&cursor.0) { cursor.0 } else { first };
+        for (mut at, stop) in [(resume, end), (first, resume)] {
+            while at < stop {
+                let (name, value) = (Ref(at), Ref(at + 1));
+                at = self.after(value);
+                if self.content(name).as_deref() == Some(key.as_bytes()) {
+                    cursor.0 = at;
+                    return Some(value);
+                }
+            }
+        }
+        None
+    }
+
+    /// Writes a value without white space.
+    pub(crate) fn write(&self, value: Ref, out: &mut Vec<u8>) {
+        match self.kind(value) {
+            Kind::List => write_joined(out, *b"[]", self.items(value), |out, item| self.write(item, out)),
+            Kind::Object => write_joined(out, *b"{}", self.entries(value), |out, (key, value)| {
+                out.extend_from_slice(self.raw(key));
+                out.push(b':');
+                self.write(value, out);
+            }),
+            _ => out.extend_from_slice(self.raw(value)),
+        }
+    }
+
+    /// The number that the tape's owner stored on an object.
+    #[inline]
+    pub(crate) fn link(&self, object: Ref) -> Option<u32> {
+        let token = self.token(object);
+        (token.kind == Kind::Object && token.start != NO_LINK).then_some(token.start)
+    }
+
+    pub(crate) fn set_link(&mut self, object: Ref, link: u32) {
+        if self.kind(object) == Kind::Object {
+            self.tokens[object.0 as usize].start = link;
+        }
+    }
+
+    /// A flag for the tape's owner, which spares it a table look-up for each value.
+    #[inline]
+    pub(crate) fn is_marked(&self, value: Ref) -> bool {
+        self.token(value).marked
+    }
+
+    pub(crate) fn mark(&mut self, value: Ref) {
+        self.tokens[value.0 as usize].marked = true;
+    }
+
+    pub(crate) fn byte_count(&self) -> usize {
+        self.bytes.len()
+    }
+}
+
+/// Writes `items` between a pair of brackets, with commas.
+pub(crate) fn write_joined<T>(
+    out: &mut Vec<u8>,
+    [open, close]: [u8; 2],
+    items: impl IntoIterator<Item = T>,
+    mut write: impl FnMut(&mut Vec<u8>, T),
+) {
+    out.push(open);
+    for (index, item) in items.into_iter().enumerate() {
+        if index > 0 {
+            out.push(b',');
+        }
+        write(out, item);
+    }
+    out.push(close);
+}
+
+pub(crate) fn write_serialized(out: &mut Vec<u8>, value: &(impl serde::Serialize + ?Sized)) {
+    // Writing to memory cannot fail, and no value given here has a key that is not a string.
+    let _ = serde_json::to_writer(out, value);
+}
+
+/// Writes `"name":` for a name that needs no escaping, as GraphQL names never do.
+#[inline]
+pub(crate) fn write_key(out: &mut Vec<u8>, name: &str) {
+    out.push(b'"');
+    out.extend_from_slice(name.as_bytes());
+    out.extend_from_slice(b"\":");
+}
+
+pub(crate) fn write_integer(out: &mut Vec<u8>, number: usize) {
+    out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
+}

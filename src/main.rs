@@ -1,0 +1,8 @@
+//! The `nodestitch` command.
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    nodestitch::run_cli()
+}

@@ -1,0 +1,170 @@
+//! The binary's own server: a thread for each core, limits on connections, and a clean shutdown.
+//!
+//! A connection stays on one thread, and so do the fetches made for it. That spares each request the
+//! wake-ups between threads that a work-stealing runtime would make.
+
+use std::convert::Infallible;
+use std::io::Write;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::body::Body;
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::runtime::{Handle, Runtime};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tower::ServiceExt;
+
+use super::graphql;
+use crate::config::Diagnostic;
+use crate::fault::{Fault, Refusal};
+use crate::gateway::Gateway;
+
+/// Planning and writing recurse as deep as the limits allow. Pages that are never touched cost nothing.
+const STACK_SIZE: usize = 32 << 20;
+const BACKLOG: u32 = 4096;
+
+/// Counts a connection for as long as it is open, also after it has become a WebSocket.
+#[derive(Clone)]
+pub(super) struct ConnectionPermit {
+    _permit: Arc<OwnedSemaphorePermit>,
+}
+
+pub(crate) struct Server {
+    gateway: Gateway,
+    workers: Vec<Handle>,
+}
+
+/// What a connection needs, shared by all of one listener.
+struct Routes {
+    gateway: Gateway,
+    router: Router,
+    serves_graphql: bool,
+}
+
+pub(crate) fn runtime() -> std::io::Result<Runtime> {
+    tokio::runtime::Builder::new_current_thread().enable_all().thread_stack_size(STACK_SIZE).build()
+}
+
+pub(crate) async fn bind(address: &str) -> std::io::Result<TcpListener> {
+    let address = tokio::net::lookup_host(address).await?.next().ok_or(std::io::ErrorKind::AddrNotAvailable)?;
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
+}
+
+impl Server {
+    pub(crate) fn start(gateway: &Gateway) -> Result<Self, Diagnostic> {
+        let count = gateway
+            .shared
+            .config
+            .load()
+            .settings
+            .server
+            .workers
+            .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+        let start_worker = |index| {
+            let runtime = runtime()?;
+            let handle = runtime.handle().clone();
+            std::thread::Builder::new().name(format!("worker-{index}")).stack_size(STACK_SIZE).spawn(move || {
+                crate::upstream::become_worker(index);
+                runtime.block_on(std::future::pending::<()>());
+            })?;
+            Ok(handle)
+        };
+        let workers = (0..count).map(start_worker).collect::<std::io::Result<_>>();
+        Ok(Self {
+            gateway: gateway.clone(),
+            workers: workers.map_err(|error| Diagnostic::error(format!("cannot start a thread: {error}")))?,
+        })
+    }
+
+    /// Accepts connections until the gateway closes.
+    pub(crate) fn accept(&self, listener: TcpListener, is_admin: bool) {
+        let (gateway, workers) = (self.gateway.clone(), self.workers.clone());
+        let router = if is_admin { gateway.admin_router() } else { gateway.router() };
+        let most = gateway.shared.config.load().settings.limits.connections;
+        let (permits, routes) = (
+            Arc::new(Semaphore::new(most)),
+            Arc::new(Routes { gateway: gateway.clone(), router, serves_graphql: !is_admin }),
+        );
+        tokio::spawn(async move {
+            for worker in workers.iter().cycle() {
+                let Some(accepted) = gateway.shared.closing.run_until_cancelled(listener.accept()).await else {
+                    return;
+                };
+                match (accepted.and_then(|(stream, _)| stream.into_std()), Arc::clone(&permits).try_acquire_owned()) {
+                    (Ok(stream), Ok(permit)) => {
+                        gateway.shared.tasks.spawn_on(
+                            serve(stream, Arc::clone(&routes), ConnectionPermit { _permit: Arc::new(permit) }),
+                            worker,
+                        );
+                    }
+                    (Ok(stream), Err(_)) => turn_away(stream, most),
+                    (Err(error), _) => {
+                        // Most often the process is out of file descriptors, which a retry at once would not cure.
+                        tracing::warn!("cannot accept a connection: {error}");
+                        tokio::time::sleep(Duration::from_millis(100)).await;
+                    }
+                }
+            }
+        });
+    }
+
+    /// Readiness turns false first, so that a load balancer can stop sending before connections are refused.
+    pub(crate) async fn shut_down(&self) {
+        let (shared, config) = (&self.gateway.shared, self.gateway.shared.config.load_full());
+        shared.tasks.close();
+        tokio::time::sleep(config.settings.server.shutdown_delay.0).await;
+        shared.closing.cancel();
+        if tokio::time::timeout(config.settings.server.shutdown_timeout.0, shared.tasks.wait()).await.is_err() {
+            tracing::warn!("cutting off {} requests that outlasted `server.shutdown_timeout`", shared.tasks.len());
+        }
+        shared.traces.as_ref().inspect(|traces| traces.flush());
+    }
+}
+
+fn turn_away(mut stream: std::net::TcpStream, most: usize) {
+    let body = Refusal::from(Fault::over_limit("The number of connections", "connections", most)).to_json();
+    let head = format!(
+        "HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\ncontent-type: application/json\r\ncontent-length: {}\r\n\r\n",
+        body.len()
+    );
+    // The socket does not block, and a new one has room for this. Reading first keeps the close from being a reset.
+    let _ = std::io::Read::read(&mut stream, &mut [0; 8192]);
+    let _ = stream.write_all((head + &body).as_bytes());
+}
+
+async fn serve(stream: std::net::TcpStream, routes: Arc<Routes>, permit: ConnectionPermit) {
+    let Ok(stream) = TcpStream::from_std(stream) else { return };
+    let _ = stream.set_nodelay(true);
+    let (limits, closing) =
+        (routes.gateway.shared.config.load().settings.limits.clone(), routes.gateway.shared.closing.child_token());
+    let (routes, permit) = (&*routes, &permit);
+    let service = hyper::service::service_fn(move |request: http::Request<Incoming>| async move {
+        let mut request = request.map(Body::new);
+        if request.headers().contains_key(http::header::UPGRADE) {
+            request.extensions_mut().insert(permit.clone());
+        }
+        // The router would only find the same handler, at a cost that shows on cache hits.
+        if routes.serves_graphql && request.uri().path() == "/graphql" {
+            return Ok::<_, Infallible>(graphql::handle(&routes.gateway, request).await);
+        }
+        Box::pin(routes.router.clone().oneshot(request)).await
+    });
+    let mut builder = http1::Builder::new();
+    // hyper's own refusal names no setting, so it is only the backstop for the handler's.
+    builder
+        .timer(TokioTimer::new())
+        .header_read_timeout(limits.header_timeout.0)
+        .max_buf_size(limits.header_size.0.saturating_mul(2).max(400 << 10));
+    let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service).with_upgrades());
+    if closing.run_until_cancelled(connection.as_mut()).await.is_none() {
+        connection.as_mut().graceful_shutdown();
+        let _ = connection.await;
+    }
+}

@@ -1,0 +1,46 @@
+//! HTTP, WebSocket and server-sent events.
+
+mod accept;
+mod admin;
+mod body;
+mod graphql;
+mod listen;
+mod origin;
+mod respond;
+mod streams;
+mod websocket;
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::routing::{any, get, post};
+
+use crate::gateway::Gateway;
+
+pub(crate) use listen::{Server, bind, runtime};
+
+impl Gateway {
+    /// The gateway's routes, to serve or to nest in an axum app: `/graphql`, `/health/live` and `/health/ready`,
+    /// and, unless the config sets `server.admin_listen`, those of [`Self::admin_router`].
+    pub fn router(&self) -> Router {
+        let graphql =
+            any(
+                |State(gateway): State<Self>, request: Request| async move { graphql::handle(&gateway, request).await },
+            );
+        let public = health().route("/graphql", graphql);
+        let has_admin_address = self.shared.config.load().settings.server.admin_listen.is_some();
+        if has_admin_address { public } else { public.merge(administration()) }.with_state(self.clone())
+    }
+
+    /// `/metrics`, `/cache/purge` and the health routes, for an address that clients cannot reach.
+    pub fn admin_router(&self) -> Router {
+        health().merge(administration()).with_state(self.clone())
+    }
+}
+
+fn health() -> Router<Gateway> {
+    Router::new().route("/health/live", get(async || "live\n")).route("/health/ready", get(admin::ready))
+}
+
+fn administration() -> Router<Gateway> {
+    Router::new().route("/metrics", get(admin::metrics)).route("/cache/purge", post(admin::purge))
+}

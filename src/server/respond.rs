@@ -1,0 +1,147 @@
+//! Responses in one piece: status, validators, compression and the cache's headers.
+
+use std::io::Write;
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::response::Response;
+use bytes::Bytes;
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
+
+use super::accept::Json;
+use crate::cache::Payload;
+use crate::fault::{Code, Refusal};
+use crate::gateway::{CacheStatus, Reply, off_thread};
+
+const CACHE_STATUS: HeaderName = HeaderName::from_static("cache-status");
+
+/// A smaller body fits one packet anyway, and a larger one takes too long for an I/O thread.
+const WORTH_COMPRESSING: usize = 1400;
+const QUICK_TO_COMPRESS: usize = 256 << 10;
+
+/// What the request says about the form of its response.
+pub(super) struct Wishes {
+    pub(super) json: Json,
+    pub(super) takes_gzip: bool,
+    pub(super) is_get: bool,
+    pub(super) known_tags: Option<HeaderValue>,
+}
+
+/// Whether the request was well-formed, and it is the operation in it that was refused.
+pub(super) fn is_about_the_operation(code: Code) -> bool {
+    use Code::*;
+    matches!(
+        code,
+        GraphqlParseFailed
+            | GraphqlValidationFailed
+            | BadUserInput
+            | LimitExceeded
+            | PersistedQueryNotFound
+            | PersistedQueryNotSupported
+            | PersistedQueryRequired
+    )
+}
+
+pub(super) fn refusal(refusal: &Refusal, json: Json) -> Response {
+    let code = refusal.code();
+    let mut response = Response::new(Body::from(refusal.to_json()));
+    *response.status_mut() = match code {
+        _ if is_about_the_operation(code) && json == Json::Plain => StatusCode::OK,
+        Code::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
+        Code::NotAcceptable => StatusCode::NOT_ACCEPTABLE,
+        Code::UnsupportedMediaType => StatusCode::UNSUPPORTED_MEDIA_TYPE,
+        Code::Unauthorized => StatusCode::UNAUTHORIZED,
+        Code::Forbidden => StatusCode::FORBIDDEN,
+        Code::RequestTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+        Code::RequestTimeout => StatusCode::REQUEST_TIMEOUT,
+        Code::NotReady => StatusCode::SERVICE_UNAVAILABLE,
+        Code::InternalError => StatusCode::INTERNAL_SERVER_ERROR,
+        _ => StatusCode::BAD_REQUEST,
+    };
+    let headers = response.headers_mut();
+    headers.insert(header::CONTENT_TYPE, json.content_type());
+    headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    match code {
+        Code::MethodNotAllowed => headers.insert(header::ALLOW, HeaderValue::from_static("GET, POST")),
+        Code::Unauthorized => headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer")),
+        _ => None,
+    };
+    response
+}
+
+pub(super) async fn json(payload: &Arc<Payload>, wishes: Wishes) -> Response {
+    let mut response = Response::new(Body::empty());
+    if wishes.is_get {
+        // Weak, since it stands for the body with or without compression.
+        let tag = format!("W/\"{:032x}\"", xxhash_rust::xxh3::xxh3_128(&payload.body));
+        let known = wishes.known_tags.as_ref().and_then(|known| known.to_str().ok()).unwrap_or_default();
+        response.headers_mut().extend(tag.parse().ok().map(|tag| (header::ETAG, tag)));
+        response.headers_mut().insert(header::VARY, HeaderValue::from_static("accept, accept-encoding"));
+        if known.split(',').map(str::trim).any(|known| known == "*" || known.trim_start_matches("W/") == &tag[2..]) {
+            *response.status_mut() = StatusCode::NOT_MODIFIED;
+            return response;
+        }
+    }
+    response.headers_mut().insert(header::CONTENT_TYPE, wishes.json.content_type());
+    let compressed = if wishes.takes_gzip && payload.body.len() >= WORTH_COMPRESSING {
+        Box::pin(compressed(payload)).await
+    } else {
+        None
+    };
+    if compressed.is_some() {
+        response.headers_mut().insert(header::CONTENT_ENCODING, HeaderValue::from_static("gzip"));
+        if !wishes.is_get {
+            response.headers_mut().insert(header::VARY, HeaderValue::from_static("accept-encoding"));
+        }
+    }
+    *response.body_mut() = compressed.unwrap_or_else(|| payload.body.clone()).into();
+    response
+}
+
+async fn compressed(payload: &Arc<Payload>) -> Option<Bytes> {
+    fn compress(payload: &Payload) -> Option<Bytes> {
+        let mut encoder = GzEncoder::new(Vec::with_capacity(payload.body.len() / 4), Compression::fast());
+        let compressed = encoder.write_all(&payload.body).and_then(|()| encoder.finish()).ok()?;
+        payload.keep_compressed(&compressed);
+        Some(compressed.into())
+    }
+    match payload.compressed() {
+        Some(kept) => Some(kept),
+        None if payload.body.len() <= QUICK_TO_COMPRESS => compress(payload),
+        None => {
+            let payload = Arc::clone(payload);
+            off_thread(move || compress(&payload)).await.ok()?
+        }
+    }
+}
+
+pub(super) fn add_headers(reply: Reply, is_get: bool, headers: &mut HeaderMap) {
+    if let Some(returned) = reply.headers {
+        // A service's header describes its own answer, not the stitched one.
+        for (name, value) in returned.iter().filter(|(name, _)| **name != header::ETAG) {
+            headers.append(name, value.clone());
+        }
+    }
+    // Only the gateway hears of purges, so no other cache may reuse a response without asking it.
+    let control = if is_get {
+        const { HeaderValue::from_static("private, no-cache") }
+    } else {
+        const { HeaderValue::from_static("no-store") }
+    };
+    headers.insert(header::CACHE_CONTROL, control);
+    let status = match reply.status {
+        CacheStatus::Hit => const { HeaderValue::from_static("nodestitch; hit") },
+        CacheStatus::Miss { is_stored: true } => const { HeaderValue::from_static("nodestitch; fwd=miss; stored") },
+        CacheStatus::Miss { is_stored: false } => const { HeaderValue::from_static("nodestitch; fwd=miss") },
+        CacheStatus::Collapsed => const { HeaderValue::from_static("nodestitch; fwd=miss; collapsed") },
+        CacheStatus::Refetched { is_stored: true } => {
+            const { HeaderValue::from_static("nodestitch; fwd=request; stored") }
+        }
+        CacheStatus::Refetched { is_stored: false } => const { HeaderValue::from_static("nodestitch; fwd=request") },
+        CacheStatus::Bypassed => const { HeaderValue::from_static("nodestitch; fwd=bypass") },
+        CacheStatus::Mutation => const { HeaderValue::from_static("nodestitch; fwd=method") },
+    };
+    headers.append(CACHE_STATUS, status);
+}

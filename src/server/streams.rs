@@ -1,0 +1,79 @@
+//! Responses in pieces: `multipart/mixed`, and [server-sent events](https://github.com/enisdenjo/graphql-sse/blob/master/PROTOCOL.md).
+
+use std::convert::Infallible;
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use futures_util::stream::{self, Stream, StreamExt};
+use http::header;
+use tokio::sync::mpsc;
+use tokio_util::sync::CancellationToken;
+
+use crate::execute::Format;
+use crate::fault::{Code, Fault};
+use crate::gateway::Event;
+
+/// Shorter than the idle timeouts of the usual proxies.
+pub(super) const KEEP_ALIVE: Duration = Duration::from_secs(15);
+
+const COMPLETE: &[u8] = b"event: complete\ndata:\n\n";
+
+fn streamed(content_type: &'static str, chunks: impl Stream<Item = Bytes> + Send + 'static) -> Response {
+    // nginx holds a response back until it is whole, unless told not to.
+    let headers = [
+        (header::CONTENT_TYPE, content_type),
+        (header::HeaderName::from_static("x-accel-buffering"), "no"),
+        (header::CACHE_CONTROL, "no-store"),
+    ];
+    (headers, Body::from_stream(chunks.map(Ok::<_, Infallible>))).into_response()
+}
+
+pub(super) fn multipart(pieces: impl Stream<Item = Bytes> + Send + 'static, format: Format) -> Response {
+    // A client takes a part only when it sees the next boundary, so each part ends with one.
+    let parts = pieces.map(|json| {
+        Bytes::from([b"\r\ncontent-type: application/json; charset=utf-8\r\n\r\n", &json[..], b"\r\n---"].concat())
+    });
+    let chunks = stream::iter([Bytes::from_static(b"\r\n---")])
+        .chain(parts)
+        .chain(stream::iter([Bytes::from_static(b"--\r\n")]));
+    match format {
+        Format::Relay => streamed("multipart/mixed; boundary=\"-\"", chunks),
+        Format::August2022 => streamed("multipart/mixed; boundary=\"-\"; deferSpec=20220824", chunks),
+    }
+}
+
+/// The protocol has no event for failure. One that cuts a running subscription short is not followed by `complete`.
+fn frame(event: &Event) -> Vec<u8> {
+    match event {
+        Event::Next(json) => [b"event: next\ndata: ", &json[..], b"\n\n"].concat(),
+        Event::Failed { errors, was_running } => [
+            &b"event: next\ndata: {\"errors\":"[..],
+            errors.as_bytes(),
+            b"}\n\n",
+            if *was_running { &[] } else { COMPLETE },
+        ]
+        .concat(),
+    }
+}
+
+pub(super) fn one_event(event: Event) -> Response {
+    let ending = if matches!(event, Event::Next(_)) { COMPLETE } else { b"" };
+    streamed("text/event-stream; charset=utf-8", stream::iter([[&frame(&event), ending].concat().into()]))
+}
+
+pub(super) fn events(receiver: mpsc::Receiver<Event>, closing: CancellationToken) -> Response {
+    const COMMENT: &[u8] = b":\n\n";
+    let frames = stream::unfold(Some((receiver, closing)), |open| async move {
+        let (mut receiver, closing) = open?;
+        let event = tokio::select! {
+            event = receiver.recv() => event,
+            () = closing.cancelled() => Some(Event::refused(&Fault::new(Code::NotReady, "The gateway is shutting down").into(), true)),
+            () = tokio::time::sleep(KEEP_ALIVE) => return Some((COMMENT.into(), Some((receiver, closing)))),
+        };
+        let bytes = event.as_ref().map_or(COMPLETE.into(), |event| frame(event).into());
+        Some((bytes, matches!(event, Some(Event::Next(_))).then_some((receiver, closing))))
+    });
+    streamed("text/event-stream; charset=utf-8", stream::iter([Bytes::from_static(COMMENT)]).chain(frames))
+}

@@ -1,0 +1,295 @@
+//! [`graphql-transport-ws`](https://github.com/enisdenjo/graphql-ws/blob/master/PROTOCOL.md), and the legacy `graphql-ws` protocol.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use apollo_compiler::ast::OperationType;
+use axum::extract::FromRequestParts;
+use axum::extract::ws::{CloseFrame, Message, WebSocket, WebSocketUpgrade};
+use axum::response::Response;
+use foldhash::HashMap;
+use http::request::Parts;
+use http::{HeaderName, HeaderValue, header};
+use serde::Deserialize;
+use serde_json::Value;
+use serde_json::value::RawValue;
+use tokio::sync::mpsc;
+use tokio::time::{Instant, interval_at, timeout};
+use tokio_util::task::AbortOnDropHandle;
+
+use super::listen::ConnectionPermit;
+use super::origin::Origin;
+use super::streams::KEEP_ALIVE;
+use crate::config::Limits;
+use crate::fault::{Code, Fault, Refusal};
+use crate::gateway::{Event, Gateway, Request};
+use crate::upstream::Caller;
+
+const MODERN: &str = "graphql-transport-ws";
+const LEGACY: &str = "graphql-ws";
+const INIT_PATIENCE: Duration = Duration::from_secs(10);
+
+/// A close code, and its reason.
+type Closing = (u16, &'static str);
+
+#[derive(Deserialize)]
+struct Frame {
+    #[serde(rename = "type")]
+    kind: String,
+    id: Option<Value>,
+    payload: Option<Box<RawValue>>,
+}
+
+/// What an operation has to say; `None` when it is complete.
+struct Output {
+    id: Arc<str>,
+    /// Tells it from an earlier operation with the same id.
+    number: u64,
+    event: Option<Event>,
+}
+
+/// One operation's way to the socket.
+struct Outlet {
+    id: Arc<str>,
+    number: u64,
+    outputs: mpsc::Sender<Output>,
+}
+
+impl Outlet {
+    async fn emit(&self, event: Option<Event>) {
+        // If the socket is gone, this task is about to be aborted.
+        let _ = self.outputs.send(Output { id: Arc::clone(&self.id), number: self.number, event }).await;
+    }
+}
+
+struct Session {
+    gateway: Gateway,
+    socket: WebSocket,
+    is_legacy: bool,
+    caller: Caller,
+    limits: Limits,
+    is_acknowledged: bool,
+    /// By the JSON of their id.
+    running: HashMap<Arc<str>, (u64, AbortOnDropHandle<()>)>,
+    started: u64,
+    outputs: mpsc::Sender<Output>,
+}
+
+pub(super) async fn upgrade(
+    gateway: &Gateway,
+    mut parts: Parts,
+    origin: &Origin,
+    request_id: HeaderValue,
+    limits: &Limits,
+) -> Result<Response, Fault> {
+    // CORS does not cover WebSockets, and a browser sends its cookies with any page's.
+    origin.require_allowed()?;
+    if matches!(origin, Origin::Anyone) {
+        parts.headers.remove(header::COOKIE);
+    }
+    let upgrade = WebSocketUpgrade::from_request_parts(&mut parts, &())
+        .await
+        .map_err(|rejection| Fault::new(Code::BadRequest, rejection.body_text()))?;
+    let upgrade = upgrade
+        .protocols([MODERN, LEGACY])
+        .read_buffer_size(4096)
+        .max_message_size(limits.body_size.0)
+        .max_frame_size(limits.body_size.0);
+    let (gateway, limits, permit) = (gateway.clone(), limits.clone(), parts.extensions.remove::<ConnectionPermit>());
+    let caller = Caller { headers: parts.headers, init: None, request_id, span: None };
+    let task = gateway.shared.tasks.token();
+    Ok(upgrade.on_upgrade(move |socket| async move {
+        let (outputs, receiver) = mpsc::channel(8);
+        let is_legacy = socket.protocol().is_some_and(|protocol| protocol == LEGACY);
+        let mut session = Session {
+            gateway,
+            socket,
+            is_legacy,
+            caller,
+            limits,
+            is_acknowledged: false,
+            running: HashMap::default(),
+            started: 0,
+            outputs,
+        };
+        let Err((code, reason)) = session.run(receiver).await;
+        session.running.clear();
+        let _ = session.transmit(Message::Close(Some(CloseFrame { code, reason: reason.into() }))).await;
+        drop((permit, task));
+    }))
+}
+
+impl Session {
+    async fn run(&mut self, mut outputs: mpsc::Receiver<Output>) -> Result<std::convert::Infallible, Closing> {
+        if self.socket.protocol().is_none() {
+            return Err((4406, "Subprotocol not acceptable"));
+        }
+        let closing = self.gateway.shared.closing.child_token();
+        let (mut ticks, mut silent_ticks) = (interval_at(Instant::now() + INIT_PATIENCE, KEEP_ALIVE), 0);
+        ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        loop {
+            tokio::select! {
+                message = self.socket.recv() => {
+                    silent_ticks = 0;
+                    match message {
+                        Some(Ok(Message::Text(text))) => self.receive(text.as_bytes()).await?,
+                        Some(Ok(Message::Binary(bytes))) => self.receive(&bytes).await?,
+                        Some(Ok(Message::Ping(_) | Message::Pong(_))) => {}
+                        Some(Ok(Message::Close(_))) | None => return Err((1000, "")),
+                        Some(Err(_)) => return Err((1009, "The message is unreadable, or exceeds `limits.body_size`")),
+                    }
+                }
+                Some(output) = outputs.recv() => self.deliver(output).await?,
+                _ = ticks.tick() => {
+                    silent_ticks += 1;
+                    self.keep_alive(silent_ticks).await?;
+                }
+                () = closing.cancelled() => return Err((1001, "The gateway is shutting down")),
+            }
+        }
+    }
+
+    async fn keep_alive(&mut self, silent_ticks: u32) -> Result<(), Closing> {
+        if !self.is_acknowledged {
+            return Err((4408, "Connection initialisation timeout"));
+        } else if silent_ticks > 3 {
+            return Err((1001, "No answer to a ping"));
+        } else if self.is_legacy {
+            self.send(r#"{"type":"ka"}"#.into()).await?;
+        }
+        self.transmit(Message::Ping(Default::default())).await
+    }
+
+    async fn transmit(&mut self, message: Message) -> Result<(), Closing> {
+        let sent = timeout(self.limits.body_timeout.0, self.socket.send(message)).await;
+        sent.ok().and_then(Result::ok).ok_or((1008, "The client does not read"))
+    }
+
+    async fn send(&mut self, json: String) -> Result<(), Closing> {
+        self.transmit(Message::text(json)).await
+    }
+
+    async fn receive(&mut self, json: &[u8]) -> Result<(), Closing> {
+        const INVALID: Closing = (4400, "Invalid message");
+        let frame: Frame = serde_json::from_slice(json).map_err(|_| INVALID)?;
+        let id = || {
+            frame
+                .id
+                .as_ref()
+                .filter(|id| id.is_string() || id.is_number())
+                .map(|id| Arc::from(id.to_string()))
+                .ok_or(INVALID)
+        };
+        match (frame.kind.as_str(), self.is_legacy) {
+            ("connection_init", _) if self.is_acknowledged => Err((4429, "Too many initialisation requests")),
+            ("connection_init", _) => {
+                let payload = frame
+                    .payload
+                    .map(|payload| serde_json::from_str(payload.get()))
+                    .transpose()
+                    .map_err(|_| INVALID)?;
+                self.initialise(payload);
+                self.send(r#"{"type":"connection_ack"}"#.into()).await
+            }
+            ("ping", false) => self.send(r#"{"type":"pong"}"#.into()).await,
+            ("pong", false) => Ok(()),
+            ("subscribe", false) | ("start", true) if !self.is_acknowledged => Err((4401, "Unauthorized")),
+            ("subscribe", false) if self.running.contains_key(&id()?) => Err((4409, "Subscriber already exists")),
+            ("subscribe", false) | ("start", true) => self.start(id()?, frame.payload.ok_or(INVALID)?).await,
+            ("complete", false) | ("stop", true) => id().map(|id| drop(self.running.remove(&id))),
+            ("connection_terminate", true) => Err((1000, "")),
+            _ => Err(INVALID),
+        }
+    }
+
+    /// A browser cannot set a WebSocket's headers, so those in the payload stand in for ones that the upgrade lacked.
+    fn initialise(&mut self, payload: Option<Value>) {
+        const MOST_HEADERS: usize = 100;
+        let tables = payload.iter().flat_map(|payload| [payload, &payload["headers"]]).filter_map(Value::as_object);
+        for (name, value) in tables.flatten().take(MOST_HEADERS) {
+            if let (Ok(name), Some(Ok(value))) = (name.parse::<HeaderName>(), value.as_str().map(HeaderValue::from_str))
+            {
+                self.caller.headers.entry(name).or_insert(value);
+            }
+        }
+        // Browsers send `Cache-Control: no-cache` with every upgrade, which says nothing about the queries.
+        self.caller.headers.remove(header::CACHE_CONTROL);
+        (self.caller.init, self.is_acknowledged) = (payload, true);
+    }
+
+    async fn start(&mut self, id: Arc<str>, payload: Box<RawValue>) -> Result<(), Closing> {
+        self.running.remove(&id);
+        if self.running.len() >= self.limits.subscriptions {
+            let refusal = Fault::over_limit(
+                "The number of operations on this connection",
+                "subscriptions",
+                self.limits.subscriptions,
+            )
+            .into();
+            return self.send_event(&id, Some(Event::refused(&refusal, false))).await;
+        }
+        self.started += 1;
+        let (gateway, mut caller, outputs, number, key) =
+            (self.gateway.clone(), self.caller.clone(), self.outputs.clone(), self.started, Arc::clone(&id));
+        caller.span = gateway.shared.traces.as_ref().map(|traces| traces.request(&caller.headers));
+        let task = tokio::spawn(async move {
+            let outlet = Outlet { id, number, outputs };
+            let refusal = operate(&gateway, payload.get(), caller, &outlet).await.err();
+            outlet.emit(refusal.map(|refusal| Event::refused(&refusal, false))).await;
+        });
+        self.running.insert(key, (number, AbortOnDropHandle::new(task)));
+        Ok(())
+    }
+
+    async fn deliver(&mut self, Output { id, number, event }: Output) -> Result<(), Closing> {
+        if self.running.get(&id).is_none_or(|(running, _)| *running != number) {
+            return Ok(());
+        }
+        if !matches!(event, Some(Event::Next(_))) {
+            self.running.remove(&id);
+        }
+        self.send_event(&id, event).await
+    }
+
+    async fn send_event(&mut self, id: &str, event: Option<Event>) -> Result<(), Closing> {
+        let (kind, payload) = match &event {
+            Some(Event::Next(json)) => (if self.is_legacy { "data" } else { "next" }, String::from_utf8_lossy(json)),
+            // The legacy protocol takes one error, not a list.
+            Some(Event::Failed { errors, .. }) if self.is_legacy => {
+                let first = serde_json::from_str::<Vec<&RawValue>>(errors)
+                    .ok()
+                    .and_then(|errors| errors.first().map(|first| first.get()));
+                ("error", first.unwrap_or("{}").into())
+            }
+            Some(Event::Failed { errors, .. }) => ("error", errors.into()),
+            None => return self.send(format!(r#"{{"id":{id},"type":"complete"}}"#)).await,
+        };
+        self.send(format!(r#"{{"id":{id},"type":"{kind}","payload":{payload}}}"#)).await
+    }
+}
+
+async fn operate(gateway: &Gateway, json: &str, caller: Caller, outlet: &Outlet) -> Result<(), Refusal> {
+    let (started, request) = (std::time::Instant::now(), Request::from_json(json.as_bytes())?);
+    let prepared = gateway.prepare(&request).await?;
+    let kind = prepared.kind();
+    let count = |has_errors| {
+        gateway.shared.metrics.as_ref().inspect(|metrics| {
+            metrics.request(kind.name(), if has_errors { "errors" } else { "ok" }, started.elapsed())
+        })
+    };
+    let reply = match kind {
+        OperationType::Query => gateway.query(prepared, caller, None).await?.0,
+        OperationType::Mutation => gateway.mutate(prepared, caller).await?,
+        OperationType::Subscription => {
+            let mut events = gateway.subscribe(prepared, caller).await?;
+            count(false);
+            while let Some(event) = events.recv().await {
+                outlet.emit(Some(event)).await;
+            }
+            return Ok(());
+        }
+    };
+    count(reply.has_errors);
+    outlet.emit(Some(Event::Next(reply.payload.body.clone()))).await;
+    Ok(())
+}

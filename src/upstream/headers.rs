@@ -1,0 +1,194 @@
+//! Which headers pass between clients and one service.
+
+use std::time::Duration;
+
+use base64::Engine;
+use http::header::{self, HeaderMap, HeaderName, HeaderValue};
+use reqwest::Url;
+
+use super::Caller;
+use crate::config::{ServiceSettings, Settings};
+use crate::telemetry::REQUEST_ID;
+
+/// These describe one connection or one body, and would be wrong on another.
+const NEVER_PASSED: &[&str] = &[
+    "accept",
+    "accept-encoding",
+    "connection",
+    "content-encoding",
+    "content-length",
+    "content-type",
+    "expect",
+    "keep-alive",
+    "proxy-authenticate",
+    "proxy-authorization",
+    "proxy-connection",
+    "te",
+    "trailer",
+    "transfer-encoding",
+    "upgrade",
+];
+
+const TRACE_CONTEXT: [HeaderName; 2] = [HeaderName::from_static("traceparent"), HeaderName::from_static("tracestate")];
+
+/// These differ for each request without changing its answer, so they stay out of the cache key.
+fn is_tracing(name: &HeaderName) -> bool {
+    const NAMES: &[&str] = &[
+        "traceparent",
+        "tracestate",
+        "baggage",
+        "b3",
+        "x-request-id",
+        "request-id",
+        "x-correlation-id",
+        "x-amzn-trace-id",
+        "x-cloud-trace-context",
+        "sentry-trace",
+        "uber-trace-id",
+    ];
+    NAMES.contains(&name.as_str()) || ["x-b3-", "x-datadog-"].iter().any(|prefix| name.as_str().starts_with(prefix))
+}
+
+pub(super) struct Policy {
+    fixed: HeaderMap,
+    pub(super) credentials: Vec<HeaderName>,
+    tracing: Vec<HeaderName>,
+    returned: Vec<HeaderName>,
+}
+
+impl Policy {
+    /// Also moves a password in one of the `urls` to an `Authorization` header.
+    pub(super) fn new(service: &ServiceSettings, settings: &Settings, urls: [&mut Url; 2]) -> Self {
+        let defaults = &settings.defaults;
+        let mut fixed = HeaderMap::new();
+        fixed.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        fixed.insert(
+            header::ACCEPT,
+            HeaderValue::from_static("application/graphql-response+json, application/json;q=0.9"),
+        );
+        fixed.insert(header::USER_AGENT, HeaderValue::from_static(concat!("nodestitch/", env!("CARGO_PKG_VERSION"))));
+        let basic =
+            urls.into_iter().filter_map(take_basic_auth).last().map(|value| (header::AUTHORIZATION.to_string(), value));
+        let configured =
+            defaults.headers.iter().chain(&service.headers).map(|(name, value)| (name.clone(), value.0.clone()));
+        let mut overridden = Vec::new();
+        for (name, value) in basic.into_iter().chain(configured) {
+            let (Ok(name), Ok(mut value)) = (name.parse::<HeaderName>(), HeaderValue::from_str(&value)) else {
+                continue;
+            };
+            if name == header::ACCEPT || !NEVER_PASSED.contains(&name.as_str()) {
+                value.set_sensitive(true);
+                overridden.push(name.clone());
+                fixed.insert(name, value);
+            }
+        }
+
+        let mut forwarded = passable(service.forward_headers.as_ref().unwrap_or(&defaults.forward_headers));
+        // A client must not be able to replace what the config sets.
+        forwarded.retain(|name| !overridden.contains(name) && !TRACE_CONTEXT.contains(name) && name != header::HOST);
+        let (mut tracing, credentials): (Vec<_>, _) = forwarded.into_iter().partition(is_tracing);
+        tracing.extend(TRACE_CONTEXT);
+        Self {
+            fixed,
+            credentials,
+            tracing,
+            returned: passable(service.return_headers.as_ref().unwrap_or(&defaults.return_headers)),
+        }
+    }
+
+    pub(super) fn outgoing(&self, caller: &Caller, with_credentials: bool) -> HeaderMap {
+        let mut headers = self.fixed.clone();
+        copy(&self.tracing, &caller.headers, &mut headers);
+        if self.tracing.contains(&REQUEST_ID) {
+            headers.insert(REQUEST_ID, caller.request_id.clone());
+        }
+        if with_credentials {
+            copy(&self.credentials, &caller.headers, &mut headers);
+        }
+        headers
+    }
+
+    pub(super) fn returned(&self, from_service: &HeaderMap) -> HeaderMap {
+        let mut headers = HeaderMap::new();
+        copy(&self.returned, from_service, &mut headers);
+        headers
+    }
+}
+
+fn passable(names: &[String]) -> Vec<HeaderName> {
+    let mut names: Vec<HeaderName> = names.iter().filter_map(|name| name.parse().ok()).collect();
+    names.retain(|name| !NEVER_PASSED.contains(&name.as_str()) && !name.as_str().starts_with("sec-websocket-"));
+    names.sort_by(|a, b| a.as_str().cmp(b.as_str()));
+    names.dedup();
+    names
+}
+
+fn take_basic_auth(url: &mut Url) -> Option<String> {
+    if url.username().is_empty() && url.password().is_none() {
+        return None;
+    }
+    let encoded = format!("{}:{}", url.username(), url.password().unwrap_or_default());
+    let escaped = encoded.replace('+', "%2B").replace('&', "%26").replace('=', "%3D");
+    let (plain, _) = form_urlencoded::parse(escaped.as_bytes()).next()?;
+    url.set_username("").and(url.set_password(None)).ok()?;
+    Some(format!("Basic {}", base64::engine::general_purpose::STANDARD.encode(plain.as_bytes())))
+}
+
+fn copy(names: &[HeaderName], from: &HeaderMap, to: &mut HeaderMap) {
+    for name in names.iter().filter(|name| from.contains_key(*name) && !is_hop_by_hop(name, from)) {
+        to.remove(name);
+        for value in from.get_all(name) {
+            to.append(name, value.clone());
+        }
+    }
+}
+
+/// Whether `Connection` says that a header is for this hop only.
+pub(crate) fn is_hop_by_hop(name: &HeaderName, headers: &HeaderMap) -> bool {
+    list_items(headers, header::CONNECTION).any(|listed| listed.eq_ignore_ascii_case(name.as_str()))
+}
+
+/// The items of a comma-separated header, over all its lines.
+pub(crate) fn list_items(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &str> {
+    headers
+        .get_all(name)
+        .into_iter()
+        .filter_map(|value| value.to_str().ok())
+        .flat_map(|value| value.split(','))
+        .map(str::trim)
+}
+
+pub(super) fn mark_as_upload(headers: &mut HeaderMap, content_type: HeaderValue) {
+    headers.insert(header::CONTENT_TYPE, content_type);
+    // Servers that guard against CSRF want one of these with a multipart request.
+    headers.insert("apollo-require-preflight", HeaderValue::from_static("true"));
+    headers.insert("graphql-preflight", HeaderValue::from_static("1"));
+}
+
+/// How long an answer may be kept, by its `Cache-Control`. `None` means that it does not say.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Freshness(pub(crate) Option<Duration>);
+
+impl Freshness {
+    pub(crate) const NO_STORE: Self = Self(Some(Duration::ZERO));
+
+    pub(super) fn of(headers: &HeaderMap) -> Self {
+        let age = || headers.get(header::AGE).and_then(|age| age.to_str().ok()?.parse().ok()).unwrap_or(0);
+        list_items(headers, header::CACHE_CONTROL).fold(Self::default(), |freshness, directive| {
+            let (name, value) = directive.split_once('=').unwrap_or((directive, ""));
+            match name.trim().to_ascii_lowercase().as_str() {
+                "no-store" | "no-cache" => Self::NO_STORE,
+                "max-age" | "s-maxage" => {
+                    let seconds: u64 = value.trim().trim_matches('"').parse().unwrap_or(0);
+                    freshness.and(Self(Some(Duration::from_secs(seconds.saturating_sub(age())))))
+                }
+                _ => freshness,
+            }
+        })
+    }
+
+    /// The shorter of the two.
+    pub(crate) fn and(self, other: Self) -> Self {
+        Self(self.0.into_iter().chain(other.0).min())
+    }
+}

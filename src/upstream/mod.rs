@@ -1,0 +1,274 @@
+//! Talking to one service.
+
+mod breaker;
+mod client;
+mod headers;
+mod introspection;
+mod sdl;
+mod subscription;
+mod upload;
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::{HeaderMap, HeaderValue, Method, StatusCode, header};
+use reqwest::Url;
+use smallvec::SmallVec;
+use tokio::sync::Semaphore;
+use tokio::time::Instant;
+
+use crate::config::{Config, Diagnostic, Limits, ServiceSettings, Transport};
+use crate::fault::{Code, Fault};
+use crate::telemetry::{Metrics, ServiceMetrics, Span};
+
+pub(crate) use client::{become_worker, install_crypto};
+pub(crate) use headers::{Freshness, is_hop_by_hop, list_items};
+pub(crate) use sdl::introspection_to_sdl;
+pub(crate) use upload::Uploads;
+
+pub(crate) struct Service {
+    pub(crate) name: String,
+    pub(crate) max_batch: usize,
+    pub(crate) is_public: bool,
+    url: Url,
+    subscription_url: Url,
+    transport: Transport,
+    timeout: Duration,
+    limits: Limits,
+    headers: headers::Policy,
+    clients: client::Clients,
+    permits: Semaphore,
+    breaker: breaker::Breaker,
+    metrics: Option<ServiceMetrics>,
+}
+
+/// The client on whose behalf services are asked.
+#[derive(Clone)]
+pub(crate) struct Caller {
+    pub(crate) headers: HeaderMap,
+    /// The payload of a WebSocket client's `connection_init`.
+    pub(crate) init: Option<serde_json::Value>,
+    pub(crate) request_id: HeaderValue,
+    pub(crate) span: Option<Span>,
+}
+
+impl Caller {
+    /// The gateway itself, which has no credentials but the configured headers.
+    pub(crate) fn anonymous() -> Self {
+        Self { headers: HeaderMap::new(), init: None, request_id: HeaderValue::from_static("gateway"), span: None }
+    }
+
+    pub(crate) fn request_id(&self) -> &str {
+        self.request_id.to_str().unwrap_or_default()
+    }
+}
+
+/// The JSON of a GraphQL request, by what may be done with it.
+pub(crate) enum Body {
+    /// Safe to send again.
+    Query(Bytes),
+    Mutation(Bytes),
+    /// A mutation with files: the content type and the stream.
+    Upload(HeaderValue, reqwest::Body),
+}
+
+/// A service's answer, at any status. Whether it is GraphQL is not yet known.
+pub(crate) struct Answer {
+    pub(crate) status: StatusCode,
+    pub(crate) chunks: SmallVec<[Bytes; 2]>,
+    pub(crate) freshness: Freshness,
+    /// The headers to pass on to the client.
+    pub(crate) returned: HeaderMap,
+}
+
+/// Why there is no answer.
+#[derive(Debug)]
+pub(crate) struct Failure {
+    pub(crate) fault: Fault,
+    /// For the log only.
+    pub(crate) detail: String,
+    /// False only if the request certainly did not reach the service.
+    pub(crate) maybe_received: bool,
+}
+
+impl Service {
+    pub(crate) fn all(config: &Config, metrics: Option<&Metrics>) -> Result<Vec<Self>, Diagnostic> {
+        config.settings.services.iter().map(|(name, settings)| Self::new(name, settings, config, metrics)).collect()
+    }
+
+    fn new(
+        name: &str,
+        settings: &ServiceSettings,
+        config: &Config,
+        metrics: Option<&Metrics>,
+    ) -> Result<Self, Diagnostic> {
+        let defaults = &config.settings.defaults;
+        let problem = |key, text| {
+            Diagnostic::error(format!("`services.{name}.{key}`: {text}")).at(config.place(&["services", name, key]))
+        };
+        let parse = |key, url: &str| Url::parse(url).map_err(|error| problem(key, error.to_string()));
+        let mut url = parse("url", &settings.url.0)?;
+        let own_url = &settings.subscription_url.as_ref().unwrap_or(&settings.url).0;
+        // A WebSocket starts as an HTTP request.
+        let http_url = own_url.strip_prefix("ws").map_or_else(|| own_url.clone(), |rest| format!("http{rest}"));
+        let mut subscription_url = parse("subscription_url", &http_url)?;
+        let headers = headers::Policy::new(settings, &config.settings, [&mut url, &mut subscription_url]);
+        let needs_tls = [&url, &subscription_url].iter().any(|url| url.scheme() == "https");
+        let ca_file = settings.ca_file.as_ref().map(|path| config.resolve(path));
+        Ok(Self {
+            name: name.to_owned(),
+            max_batch: settings.max_batch.unwrap_or(defaults.max_batch),
+            is_public: settings.public,
+            transport: settings.subscriptions,
+            timeout: settings.timeout.unwrap_or(defaults.timeout).0,
+            limits: config.settings.limits.clone(),
+            clients: client::Clients::new(needs_tls, ca_file.as_deref()).map_err(|text| problem("ca_file", text))?,
+            permits: Semaphore::new(settings.max_in_flight.unwrap_or(defaults.max_in_flight)),
+            breaker: breaker::Breaker::default(),
+            metrics: metrics.map(|metrics| metrics.of_service(name)),
+            headers,
+            url,
+            subscription_url,
+        })
+    }
+
+    /// The forwarded headers that can make a query's answer differ between callers.
+    pub(crate) fn credential_headers(&self) -> &[header::HeaderName] {
+        if self.is_public { &[] } else { &self.headers.credentials }
+    }
+
+    /// Sends one request, which ends by `deadline` at the latest.
+    pub(crate) async fn send(&self, body: Body, caller: &Caller, deadline: Instant) -> Result<Answer, Failure> {
+        let started = Instant::now();
+        let with_credentials = !(self.is_public && matches!(body, Body::Query(_)));
+        let mut headers = self.headers.outgoing(caller, with_credentials);
+        let span = caller.span.as_ref().map(|span| span.fetch(&self.name, &mut headers));
+
+        let own_deadline = started + self.timeout;
+        let mut left = false;
+        let exchange = async {
+            let _permit = self.permits.acquire().await;
+            if !self.breaker.admits() || Instant::now() >= deadline {
+                return None;
+            }
+            left = true;
+            Some(self.exchange(body, headers).await)
+        };
+        let outcome = match tokio::time::timeout_at(own_deadline.min(deadline), exchange).await {
+            Ok(Some(outcome)) => outcome,
+            _ if Instant::now() >= deadline => {
+                Err(self.failure(Code::ServiceTimeout, "did not answer within `server.request_timeout`", left))
+            }
+            Ok(None) => Err(self.failure(Code::ServiceUnavailable, "is unavailable", false)),
+            Err(_) if left => Err(self.timed_out()),
+            Err(_) => Err(self.failure(
+                Code::ServiceOverloaded,
+                "has as many requests open as its `max_in_flight` allows",
+                false,
+            )),
+        };
+
+        if let Some(metrics) = self.metrics.as_ref().filter(|_| left) {
+            metrics.answered(started.elapsed());
+        }
+        match &outcome {
+            Ok(_) => self.breaker.succeeded(),
+            Err(failure) => {
+                let code = failure.fault.extensions.code;
+                // A request that the caller's own deadline cut short says nothing about the service.
+                if left && code != Code::InvalidServiceResponse && Instant::now() < deadline {
+                    self.breaker.failed();
+                }
+                span.inspect(|span| span.fail(failure_kind(code)));
+            }
+        }
+        outcome
+    }
+
+    async fn exchange(&self, body: Body, mut headers: HeaderMap) -> Result<Answer, Failure> {
+        let post = |body: reqwest::Body, headers: HeaderMap| {
+            let mut request = reqwest::Request::new(Method::POST, self.url.clone());
+            (*request.headers_mut(), *request.body_mut()) = (headers, Some(body));
+            self.clients.for_requests().execute(request)
+        };
+        let response = match body {
+            Body::Query(json) => match post(json.clone().into(), headers.clone()).await {
+                // Most often a pooled connection that the service had closed.
+                Err(_) => post(json.into(), headers).await,
+                response => response,
+            },
+            Body::Mutation(json) => post(json.into(), headers).await,
+            Body::Upload(content_type, stream) => {
+                headers::mark_as_upload(&mut headers, content_type);
+                post(stream, headers).await
+            }
+        };
+        self.read(response.map_err(|error| self.unreachable(error))?).await
+    }
+
+    async fn read(&self, mut response: reqwest::Response) -> Result<Answer, Failure> {
+        let (freshness, returned) = (Freshness::of(response.headers()), self.headers.returned(response.headers()));
+        let (mut chunks, mut size) = (SmallVec::new(), 0);
+        while let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(error))? {
+            size += chunk.len();
+            if size > self.limits.answer_size.0 {
+                return Err(self.too_large());
+            }
+            chunks.push(chunk);
+        }
+        Ok(Answer { status: response.status(), chunks, freshness, returned })
+    }
+
+    fn failure(&self, code: Code, predicate: &str, maybe_received: bool) -> Failure {
+        Failure { fault: Fault::of_service(code, &self.name, predicate), detail: String::new(), maybe_received }
+    }
+
+    fn timed_out(&self) -> Failure {
+        self.failure(Code::ServiceTimeout, "did not answer within its `timeout`", true)
+    }
+
+    fn too_large(&self) -> Failure {
+        let predicate = format!("sent more than the {} set by `limits.answer_size`", self.limits.answer_size);
+        self.failure(Code::InvalidServiceResponse, &predicate, true)
+    }
+
+    fn unreachable(&self, error: reqwest::Error) -> Failure {
+        // The URL may hold a secret.
+        let error = error.without_url();
+        let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
+        let detail = causes.map(ToString::to_string).collect::<Vec<_>>().join(": ");
+        Failure { detail, ..self.failure(Code::ServiceUnavailable, "is unavailable", !error.is_connect()) }
+    }
+
+    /// An answer that is not GraphQL, or not the one asked for.
+    pub(crate) fn invalid_answer(&self, predicate: &str, detail: String) -> Failure {
+        Failure { detail, ..self.failure(Code::InvalidServiceResponse, predicate, true) }
+    }
+
+    /// Logs and counts a failure.
+    pub(crate) fn report(&self, failure: &Failure, caller: &Caller) {
+        let kind = failure_kind(failure.fault.extensions.code);
+        self.count_error(kind);
+        tracing::warn!(
+            request_id = caller.request_id(),
+            service = self.name,
+            kind,
+            detail = failure.detail,
+            "{}",
+            failure.fault.message
+        );
+    }
+
+    pub(crate) fn count_error(&self, kind: &'static str) {
+        self.metrics.as_ref().inspect(|metrics| metrics.failed(kind));
+    }
+}
+
+fn failure_kind(code: Code) -> &'static str {
+    match code {
+        Code::ServiceTimeout => "timeout",
+        Code::ServiceOverloaded => "overloaded",
+        Code::InvalidServiceResponse => "invalid_response",
+        _ => "unavailable",
+    }
+}
