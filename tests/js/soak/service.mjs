@@ -1,0 +1,82 @@
+// One service of the soak, as a process that can be killed: node service.mjs NAME PORT JOURNAL.
+// Each keeps one rising counter for each product, and journals a write before it answers it.
+import { appendFileSync, readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { json } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { buildSchema, graphql } from 'graphql';
+
+const [name, port, journal] = process.argv.slice(2);
+
+const counters = new Map();
+const count = (key) => counters.get(key) ?? 0;
+const increment = (key) => counters.set(key, count(key) + 1);
+readFileSync(journal, 'utf8').split('\n').filter(Boolean).map(Number).forEach(increment);
+
+const encode = (type, key) => Buffer.from(`${type}:${key}`).toString('base64');
+const decode = (id) => Buffer.from(id, 'base64').toString().split(':');
+
+function write(id) {
+  const key = Number(decode(id)[1]);
+  appendFileSync(journal, `${key}\n`);
+  increment(key);
+  return key;
+}
+
+const review = (key, number) => ({ __typename: 'Review', id: encode('Review', `${key}-${number}`), number });
+
+const SERVICES = {
+  catalog: {
+    sdl: `type Product implements Node { id: ID! name: String! price: Int note: String }
+      extend type Query { products(first: Int!, skip: Int!): [Product!] }
+      type Mutation { raisePrice(id: ID!): Product }`,
+    fields: (key) => ({ name: `Product ${key}`, price: count(key) }),
+    root: {
+      products: ({ first, skip }) => Array.from({ length: first }, (_, index) => product(skip + index)),
+      raisePrice: ({ id }) => product(write(id)),
+    },
+  },
+  inventory: {
+    sdl: `type Product implements Node { id: ID! stock: Int }
+      type Mutation { restock(id: ID!): Product }`,
+    fields: (key) => ({ stock: count(key) }),
+    root: { restock: ({ id }) => product(write(id)) },
+  },
+  // Here a write makes a new node, which no cached answer can have named yet.
+  reviews: {
+    sdl: `type Product implements Node { id: ID! latestReviews: [Review!] }
+      type Review implements Node { id: ID! number: Int! }
+      type Mutation { addReview(productId: ID!): Review }`,
+    fields: (key) => ({ latestReviews: [0, 1, 2].filter((age) => age < count(key)).map((age) => review(key, count(key) - age)) }),
+    root: {
+      addReview({ productId }) {
+        const key = write(productId);
+        return review(key, count(key));
+      },
+    },
+  },
+};
+
+const { sdl, fields, root } = SERVICES[name];
+const product = (key) => ({ __typename: 'Product', id: encode('Product', key), ...fields(key) });
+
+function node({ id }) {
+  const [type, key] = decode(id);
+  return type === 'Product' ? product(Number(key)) : review(...key.split('-').map(Number));
+}
+
+const schema = buildSchema(`interface Node { id: ID! } type Query { node(id: ID!): Node nodes(ids: [ID!]!): [Node]! } ${sdl}`);
+const rootValue = { ...root, node, nodes: ({ ids }) => ids.map((id) => node({ id })) };
+
+async function answer(request, response) {
+  const { query, variables, operationName } = await json(request);
+  const result = await graphql({ schema, rootValue, source: query, variableValues: variables, operationName });
+  // Holding back an answer that is already computed lets writes overtake reads, which is how caches go stale.
+  await sleep(Math.random() < 0.1 ? 40 : 0);
+  response.setHeader('content-type', 'application/json').end(JSON.stringify(result));
+}
+
+// The gateway never loses a race with an idle timeout, so any error without a fault is its own.
+const server = createServer({ keepAliveTimeout: 0 }, (request, response) => answer(request, response).catch(() => response.destroy()));
+server.listen(Number(port), '127.0.0.1', () => process.send(server.address().port));
+process.on('disconnect', () => process.exit());
