@@ -28,6 +28,7 @@ const families = {
   'Hot Chocolate 13': opaque(base64('Product\ni12')),
   'Hot Chocolate 14, GUID key': { ids: 'relay', own: withGuid('Product:'), global: withGuid('shop:Product:') },
   'Absinthe, key with colons': { ids: 'relay', own: base64('Product:eu:é:1'), global: globalId('shop', 'Product', 'eu:é:1') },
+  'Written for this gateway': { ids: 'global', own: globalId('shop', 'Product', 1), global: globalId('shop', 'Product', 1) },
 };
 
 function startShop(t, own) {
