@@ -16,8 +16,9 @@ readFileSync(journal, 'utf8').split('\n').filter(Boolean).map(Number).forEach(in
 const encode = (type, key) => Buffer.from(`${type}:${key}`).toString('base64');
 const decode = (id) => Buffer.from(id, 'base64').toString().split(':');
 
-function write(id) {
-  const key = Number(decode(id)[1]);
+const keyOf = (id) => Number(decode(id)[1]);
+
+function write(key) {
   appendFileSync(journal, `${key}\n`);
   increment(key);
   return key;
@@ -33,24 +34,24 @@ const SERVICES = {
     fields: (key) => ({ name: `Product ${key}`, price: count(key) }),
     root: {
       products: ({ first, skip }) => Array.from({ length: first }, (_, index) => product(skip + index)),
-      raisePrice: ({ id }) => product(write(id)),
+      raisePrice: ({ id }) => product(write(keyOf(id))),
     },
   },
   inventory: {
     sdl: `type Product implements Node { id: ID! stock: Int }
       type Mutation { restock(id: ID!): Product }`,
     fields: (key) => ({ stock: count(key) }),
-    root: { restock: ({ id }) => product(write(id)) },
+    root: { restock: ({ id }) => product(write(keyOf(id))) },
   },
-  // Here a write makes a new node, which no cached answer can have named yet.
+  // Here a write names only the node it makes, so only the purge of lists keeps reads fresh.
   reviews: {
     sdl: `type Product implements Node { id: ID! latestReviews: [Review!] }
       type Review implements Node { id: ID! number: Int! }
-      type Mutation { addReview(productId: ID!): Review }`,
+      type Mutation { addReview(productKey: Int!): Review }`,
     fields: (key) => ({ latestReviews: [0, 1, 2].filter((age) => age < count(key)).map((age) => review(key, count(key) - age)) }),
     root: {
-      addReview({ productId }) {
-        const key = write(productId);
+      addReview({ productKey }) {
+        const key = write(productKey);
         return review(key, count(key));
       },
     },

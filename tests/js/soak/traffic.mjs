@@ -8,12 +8,12 @@ export const HANG_SECONDS = 5 * SERVICE_TIMEOUT_SECONDS;
 
 const PRODUCTS = 2_000;
 const PAGE = 5;
-const STATE = 'fragment State on Product { name price stock latestReviews { number } }';
+const state = (withReviews) => `fragment State on Product { name price stock ${withReviews ? 'latestReviews { number }' : ''} }`;
 const COUNTERS = {
-  price: { mutation: 'written: raisePrice(id: $id) { value: price }', read: (product) => product.price },
-  stock: { mutation: 'written: restock(id: $id) { value: stock }', read: (product) => product.stock },
+  price: { mutation: (key) => `raisePrice(id: "${productId(key)}") { value: price }`, read: (product) => product.price },
+  stock: { mutation: (key) => `restock(id: "${productId(key)}") { value: stock }`, read: (product) => product.stock },
   reviews: {
-    mutation: 'written: addReview(productId: $id) { value: number }',
+    mutation: (key) => `addReview(productKey: ${key}) { value: number }`,
     read: ({ latestReviews }) => latestReviews && (latestReviews[0]?.number ?? 0),
   },
 };
@@ -38,14 +38,15 @@ export class Traffic {
     const draw = Math.random();
     const key = someKey();
     if (draw < 0.05) return this.#writeThenRead(key);
-    if (draw < 0.65) return this.readNode(key);
-    if (draw < 0.7) return this.readNode(key, `q${this.#firstTimeQueries++}: id`);
+    // Any new review purges every answer that lists reviews, so most reads leave them out and stay cached.
+    if (draw < 0.65) return this.readNode(key, { withReviews: draw < 0.2 });
+    if (draw < 0.7) return this.readNode(key, { more: `q${this.#firstTimeQueries++}: id` });
     if (draw < 0.85) return this.#readNodes([key, someKey(), someKey()]);
     return this.#readPage(key - (key % PAGE));
   }
 
-  readNode(key, more = '') {
-    return this.#read([key], `query ($id: ID!) { found: node(id: $id) { ${more} ...State } }`, { id: productId(key) });
+  readNode(key, { more = '', withReviews } = {}) {
+    return this.#read([key], `query ($id: ID!) { found: node(id: $id) { ${more} ...State } }`, { id: productId(key) }, withReviews);
   }
 
   #readNodes(keys) {
@@ -58,14 +59,15 @@ export class Traffic {
   }
 
   /** Resolves to whether the answer was free of errors. */
-  async #read(keys, query, variables) {
-    const isStale = this.#ledger.beginRead(keys.flatMap((key) => Object.keys(COUNTERS).map((name) => `${name} ${key}`)));
-    const answer = await this.#send(`${query} ${STATE}`, variables);
+  async #read(keys, query, variables, withReviews = true) {
+    const selected = Object.entries(COUNTERS).filter(([name]) => withReviews || name !== 'reviews');
+    const isStale = this.#ledger.beginRead(keys.flatMap((key) => selected.map(([name]) => `${name} ${key}`)));
+    const answer = await this.#send(`${query} ${state(withReviews)}`, variables);
     if (!answer) return false;
     this.counts.reads++;
     const products = [answer.data?.found].flat();
     keys.forEach((key, index) => {
-      for (const [name, { read }] of Object.entries(COUNTERS)) {
+      for (const [name, { read }] of selected) {
         const value = products[index]?.name === `Product ${key}` ? read(products[index]) : null;
         if (typeof value !== 'number') {
           if (!answer.errors) this.fail('wrong answer', `no ${name} of product ${key} and no error in ${JSON.stringify(answer)}`);
@@ -80,7 +82,7 @@ export class Traffic {
 
   async #writeThenRead(key) {
     const [name, { mutation }] = Object.entries(COUNTERS)[Math.floor(Math.random() * 3)];
-    const answer = await this.#send(`mutation ($id: ID!) { ${mutation} }`, { id: productId(key) });
+    const answer = await this.#send(`mutation { written: ${mutation(key)} }`);
     if (!answer?.data?.written) return;
     this.counts.writes++;
     this.#ledger.confirm(`${name} ${key}`, answer.data.written.value);
