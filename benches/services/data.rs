@@ -48,8 +48,7 @@ impl Table {
     }
 }
 
-static RAISES: [AtomicU32; PRODUCTS.count as usize] =
-    [const { AtomicU32::new(0) }; PRODUCTS.count as usize];
+static RAISES: [AtomicU32; PRODUCTS.count as usize] = [const { AtomicU32::new(0) }; PRODUCTS.count as usize];
 
 /// Prices only rise, so a reader can tell a stale one from a fresh one.
 pub(crate) fn price(product: u32) -> u32 {
