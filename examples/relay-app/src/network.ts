@@ -1,5 +1,5 @@
 // A Relay network layer for nodestitch: persisted or plain queries, @defer and @stream, and subscriptions.
-import { createClient, type SubscribePayload } from 'graphql-ws';
+import { createClient } from 'graphql-ws';
 import { meros } from 'meros/browser';
 import { Network, Observable, type GraphQLResponse, type RequestParameters, type Variables } from 'relay-runtime';
 
@@ -30,8 +30,8 @@ export function createNetwork(url: string) {
       }),
     (request, variables) =>
       Observable.create((sink) =>
-        // The cast is for persisted queries: graphql-ws types `query` as required, but sends any payload.
-        socket.subscribe(toBody(request, variables) as SubscribePayload, {
+        // graphql-ws insists on a `query`. The gateway ignores an empty one beside a persisted id.
+        socket.subscribe({ ...toBody(request, variables), query: request.text ?? '' }, {
           next: (payload) => sink.next(payload as GraphQLResponse),
           error: (cause) => sink.error(new Error(`Subscription ${request.name} failed`, { cause })),
           complete: sink.complete,
