@@ -112,7 +112,7 @@ test('a fragment that defers another can be spread in two places', async (t) => 
 
 test('under node(id:), only the fragments of the right type are deferred', async (t) => {
   const { relay } = await start(t, [
-    'query AppQuery($id: ID!) { node(id: $id) { ... on User { ...App_count @defer } ... on Post { ...App_post @defer } } }',
+    'query AppQuery($id: ID!) { node(id: $id) { ... on User { ...App_count @defer @dangerously_unaliased_fixme } ... on Post { ...App_post @defer @dangerously_unaliased_fixme } } }',
     COUNT,
     'fragment App_post on Post { title author { name } }',
   ]);
