@@ -1,0 +1,6 @@
+//! Runs the `nodestitch` binary over real sockets, in front of mock services that record what they are asked.
+
+mod cache;
+mod operations;
+mod stitching;
+mod support;

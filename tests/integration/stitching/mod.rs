@@ -1,0 +1,3 @@
+//! One graph from many services.
+
+mod joins;
