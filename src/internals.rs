@@ -31,7 +31,7 @@ pub fn rewrite_json(json: &[u8]) -> Option<Vec<u8>> {
 }
 
 pub fn parse_json(json: &[u8]) -> bool {
-    Tape::default().parse(&[json], 100).is_ok()
+    Tape::default().parse(&[json], usize::MAX).is_ok()
 }
 
 /// Reads an id in the global or the Relay dialect, and spells it again.

@@ -10,7 +10,7 @@ use moka::policy::EvictionPolicy;
 
 use super::Purges;
 use super::clock::{Clock, Slot, Start};
-use super::tags::{self, Tag};
+use super::tags;
 use crate::compose::Graph;
 use crate::config::CacheSettings;
 use crate::execute::Dependencies;
@@ -112,7 +112,7 @@ impl Store {
         slots.sort_unstable();
         slots.dedup();
         if !self.clock.is_unpurged(&slots, start.tick)
-            || self.clock.is_quarantined(found.services.iter().map(|&service| Tag::service(graph, service)), start)
+            || self.clock.is_quarantined(tags::services_of(graph, found), start)
         {
             return None;
         }
@@ -134,6 +134,12 @@ impl Store {
             self.entries.insert(key.into(), Arc::new(entry));
         }
         Some(payload)
+    }
+
+    /// Frees the entries now. A subscription may keep the store itself alive long after a reload.
+    pub(crate) fn clear(&self) {
+        self.entries.invalidate_all();
+        self.entries.run_pending_tasks();
     }
 
     /// The number of entries, and their bytes.

@@ -35,7 +35,7 @@ impl Tag {
         Self(xxh3_64_with_seed(graph[ty].name.as_bytes(), key_hash))
     }
 
-    pub(super) fn service(graph: &Graph, service: ServiceId) -> Self {
+    fn service(graph: &Graph, service: ServiceId) -> Self {
         Self::new(Of::Service, graph.service_name(service))
     }
 }
@@ -54,7 +54,23 @@ pub(super) fn of_entry<'a>(graph: &'a Graph, found: &'a Dependencies) -> impl It
         .chain(found.lists.iter().copied().map(of_type(Of::Lists)))
         .chain(found.types.iter().copied().map(of_type(Of::Dependents)))
         .chain(found.scalars.iter().map(|&service| Tag::new(Of::Scalars, graph.service_name(service))))
-        .chain(found.services.iter().map(|&service| Tag::service(graph, service)))
+        .chain(services_of(graph, found))
+}
+
+/// The services that an entry read from, and those whose writes can change a type that it depends on.
+pub(super) fn services_of<'a>(graph: &'a Graph, found: &'a Dependencies) -> impl Iterator<Item = Tag> + 'a {
+    let writers = found.types.iter().flat_map(|&ty| writers_of(graph, ty));
+    found.services.iter().copied().chain(writers).map(|service| Tag::service(graph, service))
+}
+
+/// A node type's owner, or every subgraph of an entity.
+fn writers_of(graph: &Graph, ty: TypeId) -> impl Iterator<Item = ServiceId> {
+    let owner = graph[ty].node.as_ref().map(|node| node.owner);
+    graph[ty]
+        .sources
+        .iter()
+        .map(|source| source.service)
+        .filter(move |&service| owner.is_none_or(|owner| owner == service))
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -87,7 +103,9 @@ impl Purge {
     pub(crate) fn add_nodes(&mut self, graph: &Graph, service: ServiceId, nodes: &[(TypeId, u64)], types: &[TypeId]) {
         let mode = graph.services[service.index()].invalidation;
         self.tags.extend(nodes.iter().map(|&node| Tag::node(graph, node)));
-        for ty in distinct(nodes.iter().map(|(ty, _)| *ty).chain(types.iter().copied())) {
+        // An `@interfaceObject` may be any of the interface's types.
+        let named = distinct(nodes.iter().map(|(ty, _)| *ty).chain(types.iter().copied()));
+        for ty in distinct(named.into_iter().flat_map(|ty| graph[ty].possible.iter().copied().chain([ty]))) {
             self.tags.push(Tag::new(Of::Dependents, &graph[ty].name));
             self.tags.extend((mode != Invalidation::Ids).then(|| Tag::new(Of::Lists, &graph[ty].name)));
         }
@@ -100,13 +118,7 @@ impl Purge {
     /// Any node of the type may have changed, come or gone.
     pub(crate) fn add_type(&mut self, graph: &Graph, ty: TypeId) {
         self.tags.extend([Of::Type, Of::Lists, Of::Dependents].map(|of| Tag::new(of, &graph[ty].name)));
-        let owner = graph[ty].node.as_ref().map(|node| node.owner);
-        let counting = graph[ty]
-            .sources
-            .iter()
-            .map(|source| source.service)
-            .filter(|&service| owner.is_none_or(|owner| owner == service));
-        self.tags.extend(counting.map(|service| Tag::new(Of::Scalars, graph.service_name(service))));
+        self.tags.extend(writers_of(graph, ty).map(|service| Tag::new(Of::Scalars, graph.service_name(service))));
     }
 
     pub(crate) fn add_service(&mut self, graph: &Graph, service: ServiceId) {

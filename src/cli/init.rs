@@ -1,5 +1,6 @@
 //! `init`: writes a config for services as they are.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -19,29 +20,19 @@ const HEADER: &str = "\
 listen = \"127.0.0.1:4000\"
 ";
 
-/// JSON's escapes are TOML's too, and `$${` keeps `${` from reading the environment.
+/// JSON's escapes are TOML's too.
 fn quoted(text: &str) -> String {
-    serde_json::Value::from(text.replace("${", "$${")).to_string()
+    serde_json::Value::from(text).to_string()
 }
 
-pub(super) async fn init(path: &Path, arguments: &[String], force: bool) -> Result<(), Error> {
+pub(super) async fn init(path: &Path, arguments: &[String], headers: &[String], force: bool) -> Result<(), Error> {
     if path.exists() && !force {
         return Err(Diagnostic::error(format!("{} exists already", path.display()))
             .with_help("pass `--force` to replace it, or name another file with `--config`")
             .into());
     }
-    let mut urls = std::collections::BTreeMap::new();
-    for argument in arguments {
-        let pair = argument.split_once('=').filter(|(name, _)| !name.contains(['/', ':']));
-        let (name, url) = pair.ok_or_else(|| {
-            Diagnostic::error("each service is given as NAME=URL, such as catalog=http://127.0.0.1:4002/graphql")
-        })?;
-        if urls.insert(name, url).is_some() {
-            return Err(Diagnostic::error(format!("the service `{name}` is given twice")).into());
-        }
-    }
-    let bare: String =
-        urls.iter().map(|(name, url)| format!("[services.{}]\nurl = {}\n", quoted(name), quoted(url))).collect();
+    let heads = table_heads(arguments, headers)?;
+    let bare: String = heads.values().map(String::as_str).collect();
     let mut config = Config::from_toml(&bare, "")?;
     let services = Service::all(&config, None)?;
     for (service, sdl) in services.iter().zip(join_all(services.iter().map(Service::subgraph_sdl)).await) {
@@ -63,7 +54,8 @@ pub(super) async fn init(path: &Path, arguments: &[String], force: bool) -> Resu
 
     let mut text = HEADER.to_owned();
     for (model, suggestion) in models.iter().zip(suggest(&models, &samples)) {
-        write_service(&mut text, model.name, urls.get(model.name).unwrap_or(&""), model.is_subgraph(), &suggestion);
+        text.extend(heads.get(model.name).map(String::as_str));
+        write_service(&mut text, model.name, model.is_subgraph(), &suggestion);
     }
     std::fs::write(path, &text)
         .map_err(|error| Diagnostic::error(format!("cannot write {}: {error}", path.display())))?;
@@ -94,19 +86,44 @@ pub(super) async fn init(path: &Path, arguments: &[String], force: bool) -> Resu
     print("It composes. Start the gateway with `nodestitch serve`.\n")
 }
 
-fn write_service(text: &mut String, name: &str, url: &str, is_subgraph: bool, suggestion: &Suggestion) {
+/// The start of each service's table, by its name.
+fn table_heads<'a>(services: &'a [String], headers: &[String]) -> Result<BTreeMap<&'a str, String>, Diagnostic> {
+    let is_name = |name: &str| {
+        !name.is_empty() && name.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-".contains(letter))
+    };
+    let mut heads = BTreeMap::new();
+    for service in services {
+        let (name, url) = service.split_once('=').filter(|(name, _)| is_name(name)).ok_or_else(|| {
+            Diagnostic::error("each service is given as NAME=URL, with a name of letters, digits, `_` and `-`")
+                .with_help("such as catalog=http://127.0.0.1:4002/graphql")
+        })?;
+        if heads.insert(name, format!("\n[services.{name}]\nurl = {}\n", quoted(url))).is_some() {
+            return Err(Diagnostic::error(format!("the service `{name}` is given twice")));
+        }
+    }
+    for header in headers {
+        let parts = header
+            .split_once('=')
+            .and_then(|(service, header)| Some((heads.get_mut(service)?, header.split_once(':')?)));
+        let (head, (name, value)) = parts.ok_or_else(|| {
+            Diagnostic::error("each `--header` is given as 'NAME=HEADER: VALUE', where NAME is one of the services")
+        })?;
+        head.push_str(&format!("headers.{} = {}\n", quoted(name.trim()), quoted(value.trim())));
+    }
+    Ok(heads)
+}
+
+fn write_service(text: &mut String, name: &str, is_subgraph: bool, suggestion: &Suggestion) {
     let mut line = |line: String| text.push_str(&(line + "\n"));
-    line(format!("\n[services.{name}]\nurl = {}", quoted(url)));
     if is_subgraph {
         line("kind = \"federation\" # it answers `_service { sdl }`".into());
     }
     line(format!("ids = \"{}\" # {}", suggestion.ids, suggestion.ids_reason));
     if !suggestion.owns.is_empty() {
         let names: Vec<String> = suggestion.owns.iter().map(|name| quoted(name)).collect();
-        line(format!(
-            "owns = [{}] # guess: other services declare these too, and the owner's name becomes part of each id",
-            names.join(", ")
-        ));
+        line("# Other services declare these too. The owner's name becomes part of each id.".into());
+        line("# If they are different things, or their keys do not agree, use `rename` or `prefix` instead.".into());
+        line(format!("owns = [{}] # guess", names.join(", ")));
     }
     for (ty, setting) in &suggestion.types {
         line(format!("\n[services.{name}.types.{ty}]\n{setting}"));

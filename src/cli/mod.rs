@@ -36,6 +36,9 @@ enum Command {
         /// Each service, such as catalog=http://127.0.0.1:4002/graphql
         #[arg(required = true, value_name = "NAME=URL")]
         services: Vec<String>,
+        /// A header that a service needs, such as 'catalog=x-api-key: ${CATALOG_KEY}'; it is written as given
+        #[arg(long = "header", value_name = "NAME=HEADER: VALUE")]
+        headers: Vec<String>,
         /// Replace the config file if it exists
         #[arg(long)]
         force: bool,
@@ -115,7 +118,7 @@ async fn run(Arguments { config, command }: Arguments) -> Result<(), Error> {
             serve::demo(if config.is_some() { load() } else { Config::from_toml(crate::demo::CONFIG, "") }?).await
         }
         Command::Serve => serve::serve(load()?, |_| {}).await,
-        Command::Init { services, force } => init::init(&path, &services, force).await,
+        Command::Init { services, headers, force } => init::init(&path, &services, &headers, force).await,
         Command::Check => inspect::check(&load()?).await,
         Command::Schema => inspect::schema(&load()?).await,
         Command::Plan { file, operation, variables } => {

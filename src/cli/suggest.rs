@@ -31,7 +31,7 @@ struct Declared<'a> {
 
 pub(super) fn suggest(models: &[Model<'_>], samples: &[Option<Sample>]) -> Vec<Suggestion> {
     let mut suggestions: Vec<Suggestion> =
-        models.iter().zip(samples).map(|(model, sample)| with_dialect(model, sample.as_ref())).collect();
+        models.iter().zip(samples).map(|(model, sample)| with_dialect(model, models, sample.as_ref())).collect();
     let mut by_name: std::collections::BTreeMap<&str, Vec<Declared<'_>>> = Default::default();
     for (service, model) in models.iter().enumerate() {
         let has_node_field =
@@ -70,8 +70,14 @@ pub(super) fn suggest(models: &[Model<'_>], samples: &[Option<Sample>]) -> Vec<S
             ));
         }
         for declared in all {
-            let line = declared.lookup.as_ref().map(|lookup| format!("lookup = \"{lookup}\" # guess"));
-            suggestions[declared.service].types.extend(line.map(|line| (declared.ty.own.clone(), line)));
+            let model = &models[declared.service];
+            let id = id_field(model, declared.ty).filter(|id| id.own != "id" && !model.implements_node(declared.ty));
+            let lookup = declared.lookup.as_ref().map(|lookup| format!("lookup = \"{lookup}\" # guess"));
+            let lines: Vec<_> =
+                lookup.into_iter().chain(id.map(|id| format!("id_field = \"{}\" # guess", id.own))).collect();
+            suggestions[declared.service]
+                .types
+                .extend((!lines.is_empty()).then(|| (declared.ty.own.clone(), lines.join("\n"))));
         }
     }
     let nodes: HashMap<String, &Name> = by_name.values().map(|all| (plain(&all[0].ty.own), &all[0].ty.own)).collect();
@@ -91,24 +97,31 @@ fn weight(model: &Model<'_>, ty: &Definition) -> (usize, usize) {
     (ty.members.iter().filter(is_data).count() + ty.members.iter().filter(is_text).count(), ty.members.len())
 }
 
-fn with_dialect(model: &Model<'_>, sample: Option<&Sample>) -> Suggestion {
+fn with_dialect(model: &Model<'_>, models: &[Model<'_>], sample: Option<&Sample>) -> Suggestion {
+    // "local" works for any service alone. Only a shared node needs its key taken out of the id.
+    let is_shared =
+        |ty: &Definition| models.iter().any(|other| other.id != model.id && other.types.contains_key(&ty.own));
+    let shares_nodes = model.types.values().any(|ty| model.implements_node(ty) && is_shared(ty));
     let is_like_relay = model
         .node_id_field()
         .is_some_and(|field| field.own == "id" && field.own_type.inner_named_type().ends_with("ID"));
     let (ids, ids_reason) = match sample {
         Some(Sample { dialect: Dialect::Global, type_name }) => {
-            ("global", format!("the id of a {type_name} that it returned is base64 of `service:Type:key`"))
+            ("global", format!("an id of `{type_name}` that it returned is base64 of `service:Type:key`"))
         }
         Some(Sample { dialect: Dialect::Relay, type_name }) => {
-            ("relay", format!("the id of a {type_name} that it returned is base64 of `Type:key`"))
+            ("relay", format!("an id of `{type_name}` that it returned is base64 of `Type:key`"))
         }
         Some(Sample { type_name, .. }) => {
-            ("local", format!("the id of a {type_name} that it returned is a plain or opaque key"))
+            ("local", format!("an id of `{type_name}` that it returned is a plain or opaque key"))
         }
-        None if is_like_relay && model.roots[0].as_ref().is_some_and(|root| root != "query_root") => (
+        None if is_like_relay && shares_nodes && model.roots[0].as_ref().is_some_and(|root| root != "query_root") => (
             "relay",
             "guess: it has Relay's Node, but returned no id to look at; if its ids are opaque, use \"local\"".into(),
         ),
+        None if is_like_relay => {
+            ("local", "guess: it returned no id to look at; if its ids are base64 of `Type:key`, use \"relay\"".into())
+        }
         None => ("local", "guess: it returned no id to look at".into()),
     };
     Suggestion { ids, ids_reason, ..Suggestion::default() }
@@ -127,7 +140,7 @@ fn before_id(name: &str) -> Option<&str> {
 
 /// A query field that takes just an id of `ty` and returns it; one that takes many, if there is one.
 fn lookup(model: &Model<'_>, ty: &Definition) -> Option<String> {
-    let (query, id) = (model.query()?, id_field(model, ty).filter(|id| id.own == "id")?);
+    let (query, id) = (model.query()?, id_field(model, ty).filter(|id| id.own == "id" || id.own == "_id")?);
     let found = query.members.iter().filter(|field| *field.target() == ty.own).filter_map(|field| {
         let is_key = |argument: &&Member| {
             let is_typed_alike = argument.target() == id.target() || argument.target() == "ID" || id.target() == "ID";
@@ -157,7 +170,10 @@ fn id_types(model: &Model<'_>, nodes: &HashMap<String, &Name>, suggestion: &mut 
     // The bare keys of a service with opaque node ids are not those ids.
     let has_opaque_ids = model.node_id_field().is_some_and(|field| field.own != "id");
     let mut propose = |coordinate: String, member: &Member, context: [&str; 2]| -> Option<Name> {
-        let (kind, stem) = (model.types[member.target()].kind, before_id(&member.own));
+        let is_node_id = model.node_id_field().is_some_and(|id| id.own == member.own);
+        let kind = model.types[member.target()].kind;
+        // A root field that returns just an `ID` most often returns that of what it names.
+        let stem = if is_node_id || member.own == context[0] { Some("") } else { before_id(&member.own) };
         let by_name = stem.filter(|stem| !stem.is_empty()).and_then(|stem| {
             nodes
                 .iter()
@@ -193,7 +209,8 @@ fn id_types(model: &Model<'_>, nodes: &HashMap<String, &Name>, suggestion: &mut 
             .filter(|member| !(model.is_root(&ty.own) && ["node", "nodes"].contains(&member.own.as_str())))
         {
             let is_own_id = ty.kind == Kind::Object
-                && (member.own == "id" || model.node_id_field().is_some_and(|id| id.own == member.own));
+                && (member.own == "id"
+                    || [model.node_id_field(), id_field(model, ty)].iter().flatten().any(|id| id.own == member.own));
             let context = [if model.is_root(&ty.own) { &member.own } else { &ty.own }, ""];
             let target = (!is_own_id).then(|| propose(format!("{}.{}", ty.own, member.own), member, context)).flatten();
             let name = before_id(&member.own).filter(|stem| {

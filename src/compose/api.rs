@@ -115,6 +115,24 @@ fn field(member: &MergedMember<'_>) -> Node<ast::FieldDefinition> {
     })
 }
 
+/// Whether a value names an enum value or input field that clients do not see.
+fn shows_hidden(value: &ast::Value, ty: &ast::Type, merged: &Merged<'_>) -> bool {
+    let Some(definition) =
+        merged.types.get(ty.inner_named_type()).filter(|ty| matches!(ty.kind, Kind::Enum | Kind::Input))
+    else {
+        return false;
+    };
+    let member = |name: &Name| definition.members.get(name).filter(|member| member.is_visible);
+    match value {
+        ast::Value::Enum(name) => member(name).is_none(),
+        ast::Value::List(items) => items.iter().any(|item| shows_hidden(item, ty, merged)),
+        ast::Value::Object(entries) => {
+            entries.iter().any(|(name, value)| member(name).is_none_or(|field| shows_hidden(value, &field.ty, merged)))
+        }
+        _ => false,
+    }
+}
+
 fn type_definition(ty: &MergedType<'_>, merged: &Merged<'_>, report: &mut Report) -> Option<D> {
     let is_visible = |name: &Name| merged.types.get(name).is_some_and(|ty| ty.is_visible);
     for member in visible(ty) {
@@ -134,6 +152,17 @@ fn type_definition(ty: &MergedType<'_>, merged: &Merged<'_>, report: &mut Report
                 ))
                 .at(place),
             );
+        }
+    }
+    for input in visible(ty).flat_map(|member| member.arguments.iter().chain([member])).filter(|input| input.is_visible)
+    {
+        if let Some(default) = input.default.as_ref().filter(|default| shows_hidden(default, &input.ty, merged)) {
+            let place = input.parts.first().and_then(|part| part.model.place_of(&part.member.own));
+            let message = format!(
+                "in `{}`, the default `{default}` of `{}` uses something that is `@inaccessible`, hidden, or not in every service",
+                ty.name, input.name
+            );
+            report.add(Diagnostic::error(message).at(place));
         }
     }
     let name = ty.name.clone();

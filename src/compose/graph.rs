@@ -95,6 +95,8 @@ pub(crate) struct TypeDef {
     pub(crate) node: Option<NodeInfo>,
     /// The `Query` field through which every service gives its part of this type.
     pub(crate) viewer_field: Option<Name>,
+    /// For an entity: every subgraph has the same first key, so that key identifies it in all of them.
+    pub(crate) has_common_key: bool,
     pub(crate) is_connection: bool,
     pub(crate) rule: Option<Arc<CacheRule>>,
     pub(super) holds: OnceLock<Vec<TypeId>>,
@@ -117,6 +119,7 @@ pub(crate) struct TypeSource {
 pub(crate) struct NodeInfo {
     pub(crate) owner: ServiceId,
     pub(crate) key_format: Option<KeyFormat>,
+    pub(crate) has_int_key: bool,
     pub(crate) is_refetchable: bool,
     /// The id field alone.
     pub(crate) id: FieldSet,

@@ -22,14 +22,26 @@ pub(crate) struct Identified<'a> {
 pub(crate) struct KeyTarget {
     pub(crate) service: ServiceId,
     pub(crate) is_number: bool,
+    is_int: bool,
 }
 
 impl KeyTarget {
     pub(crate) fn new(service: ServiceId, own_type: &Type) -> Self {
         const NUMBERS: &[&str] =
             &["Int", "Float", "Long", "Short", "Int64", "UnsignedInt", "UnsignedLong", "bigint", "smallint"];
-        Self { service, is_number: NUMBERS.contains(&own_type.inner_named_type().as_str()) }
+        let name = own_type.inner_named_type().as_str();
+        Self { service, is_number: NUMBERS.contains(&name), is_int: name == "Int" }
     }
+
+    /// Where the receiving type is not known.
+    pub(crate) fn untyped(service: ServiceId, is_number: bool) -> Self {
+        Self { service, is_number, is_int: false }
+    }
+}
+
+/// GraphQL's `Int` has 32 bits, and a service refuses a whole request for one value beyond them.
+fn fits_int(key: &[u8]) -> bool {
+    str::from_utf8(key).is_ok_and(|key| key.parse::<i32>().is_ok())
 }
 
 impl Graph {
@@ -82,18 +94,16 @@ impl Graph {
     }
 
     pub(crate) fn check_key(&self, ty: TypeId, key: &[u8], id: &str) -> Result<(), Fault> {
-        match self[ty].node.as_ref().and_then(|node| node.key_format) {
-            Some(format) if !format.admits(key) => Err(Fault::new(
-                Code::InvalidId,
-                format!(
-                    "The key of the id {} is not {}, as a `{}` needs",
-                    excerpt(id),
-                    format.description(),
-                    self[ty].name
-                ),
-            )),
-            _ => Ok(()),
-        }
+        let Some(node) = &self[ty].node else { return Ok(()) };
+        let needed = match node.key_format {
+            Some(format) if !format.admits(key) => format.description(),
+            _ if node.has_int_key && !fits_int(key) => "a 32-bit integer",
+            _ => return Ok(()),
+        };
+        Err(Fault::new(
+            Code::InvalidId,
+            format!("The key of the id {} is not {needed}, as a `{}` needs", excerpt(id), self[ty].name),
+        ))
     }
 
     /// Reads an id that a service wrote. Where the type is known, whatever does not decode is a bare key.
@@ -191,7 +201,7 @@ impl Graph {
         let dialect = self.dialect(target.service, Some(node.ty));
         if target.is_number {
             out.extend_from_slice(node.key);
-            return KeyFormat::Int.admits(node.key);
+            return KeyFormat::Int.admits(node.key) && (!target.is_int || fits_int(node.key));
         }
         if dialect == Dialect::Local {
             return str::from_utf8(node.key).map(|key| write_serialized(out, key)).is_ok();

@@ -54,6 +54,16 @@ pub(super) fn index<'a>(
     }
 }
 
+/// Gives false if there is no key that every source has.
+fn put_common_key_first(sources: &mut [TypeSource]) -> bool {
+    let keys = sources.first().map_or(&[][..], |source| &source.keys);
+    let Some(common) = keys.iter().find(|key| sources.iter().all(|source| source.keys.contains(key))).cloned() else {
+        return false;
+    };
+    sources.iter_mut().for_each(|source| source.keys.sort_by_key(|key| *key != common));
+    true
+}
+
 impl Indexer<'_> {
     fn id(&self, name: &Name) -> Option<TypeId> {
         self.merged.types.get_index_of(name).map(|index| TypeId(index as u32))
@@ -85,6 +95,7 @@ impl Indexer<'_> {
     fn type_def(&mut self, ty: &MergedType<'_>) -> TypeDef {
         let fields = ty.members.values().filter(|_| ty.kind.is_composite());
         let values = ty.members.values().filter(|value| ty.kind == Kind::Enum && value.is_visible);
+        let mut sources: Vec<_> = ty.parts.iter().map(|(model, part)| self.type_source(model, part)).collect();
         let has = |name: &str| ty.members.contains_key(name);
         TypeDef {
             name: ty.name.clone(),
@@ -94,7 +105,8 @@ impl Indexer<'_> {
             values: values.map(|value| value.name.clone()).collect(),
             supertypes: Vec::new(),
             possible: Vec::new(),
-            sources: ty.parts.iter().map(|(model, part)| self.type_source(model, part)).collect(),
+            has_common_key: put_common_key_first(&mut sources) && !self.meets_interface_object(ty),
+            sources,
             resolvers: self.resolvers(ty),
             node: self.node_info(ty),
             viewer_field: ty.viewer_field.clone(),
@@ -104,6 +116,12 @@ impl Indexer<'_> {
             rule: None,
             holds: OnceLock::new(),
         }
+    }
+
+    /// Whether some subgraph knows objects of this type only as an interface.
+    fn meets_interface_object(&self, ty: &MergedType<'_>) -> bool {
+        let interfaces = ty.related.iter().filter_map(|name| self.merged.types.get(name));
+        interfaces.chain([ty]).flat_map(|ty| &ty.parts).any(|(_, part)| part.is_interface_object)
     }
 
     fn type_source(&mut self, model: &Model<'_>, ty: &Definition) -> TypeSource {
@@ -127,7 +145,11 @@ impl Indexer<'_> {
             inputs: if ty.kind == Kind::Input { self.inputs(model, &ty.members) } else { Vec::new() },
             dialect: model.type_settings(&ty.own).and_then(|settings| settings.ids).unwrap_or(model.settings.ids),
             is_interface_object: ty.is_interface_object,
-            keys: ty.keys.iter().map(|key| self.stitch(model, ty, &key.fields, "key", &ty.own)).collect(),
+            keys: ty
+                .keys
+                .iter()
+                .map(|key| self.stitch(model, ty, &key.fields, &format!("`@key` of `{}`", ty.own), &ty.own))
+                .collect(),
         }
     }
 
@@ -141,8 +163,7 @@ impl Indexer<'_> {
     ) -> FieldSet {
         field_set::stitch(model, ty, fields).unwrap_or_else(|problem| {
             self.report.add(
-                Diagnostic::error(format!("in the `@{directive}` of `{on}` in `{}`, {problem}", model.name))
-                    .at(model.place_of(on)),
+                Diagnostic::error(format!("in the {directive} in `{}`, {problem}", model.name)).at(model.place_of(on)),
             );
             Vec::new()
         })
@@ -199,6 +220,12 @@ impl Indexer<'_> {
         // A field that an interface object adds to a node type may be that node's id.
         let is_node_id =
             ty.is_interface_object && member.name == self.nodes.id_field && self.nodes.types.contains_key(&parent.name);
+        let mut stitch = |on, fields: &[Selection], directive| match fields {
+            [] => Vec::new(),
+            _ => self.stitch(model, on, fields, &format!("`@{directive}` of `{}.{}`", ty.own, member.own), &member.own),
+        };
+        let (requires, provides) =
+            (stitch(ty, &marks.requires, "requires"), stitch(returned, &marks.provides, "provides"));
         Some(FieldSource {
             service: model.id,
             own: member.own.clone(),
@@ -208,8 +235,8 @@ impl Indexer<'_> {
             id: self.id_use(if is_node_id { &IdMark::Own } else { &member.id }, self.id(&parent.name)),
             is_hidden: member.is_hidden || yields || marks.is_overridden,
             is_external: marks.is_external || (marks.is_overridden && !marks.is_key),
-            requires: self.stitch(model, ty, &marks.requires, "requires", &member.own),
-            provides: self.stitch(model, returned, &marks.provides, "provides", &member.own),
+            requires,
+            provides,
         })
     }
 
@@ -220,6 +247,7 @@ impl Indexer<'_> {
         Some(NodeInfo {
             owner: node.owner,
             key_format: node.key_format,
+            has_int_key: node.has_int_key,
             is_refetchable: node.is_refetchable && self.nodes.is_exposed,
             id: vec![field_set::leaf(&self.nodes.id_field, &self.nodes.id_field)],
             compound: compound.unwrap_or_default(),

@@ -59,6 +59,7 @@ fn ids_without_nodes(model: &Model<'_>, nodes: &NodeTypes, report: &mut Report) 
 }
 
 fn untyped_ids(model: &Model<'_>, merged: &Merged<'_>, report: &mut Report) {
+    const MOST_LINES: usize = 40;
     let mut found = Vec::new();
     for (ty, member) in visible_members(model).filter(|(ty, _)| ty.kind != Kind::Interface) {
         let is_shown = merged
@@ -66,7 +67,8 @@ fn untyped_ids(model: &Model<'_>, merged: &Merged<'_>, report: &mut Report) {
             .get(&ty.name)
             .and_then(|ty| ty.members.get(&member.name))
             .is_some_and(|member| member.is_visible);
-        let is_own_id = ty.kind == Kind::Object && (member.own == "id" || member.federation.is_key);
+        let is_own_id =
+            ty.kind == Kind::Object && (member.own == "id" || member.own == "_id" || member.federation.is_key);
         if is_shown && member.id == IdMark::Untyped && !is_own_id && member.own != "clientMutationId" {
             found.push((format!("{}.{}", ty.own, member.own), &member.own));
         }
@@ -77,13 +79,15 @@ fn untyped_ids(model: &Model<'_>, merged: &Merged<'_>, report: &mut Report) {
         found
             .extend(arguments.map(|argument| (format!("{}.{}({}:)", ty.own, member.own, argument.own), &argument.own)));
     }
-    if let Some((first, own)) = found.first() {
+    if let Some((_, own)) = found.first() {
         let message = format!(
             "the gateway cannot tell what {} of `{}` refer to: outputs stay untranslated, and inputs take an id of any type",
             listed(found.iter().map(|(coordinate, _)| coordinate)),
             model.name
         );
-        let help = format!("name the node type of each:\n[services.{}.id_types]\n\"{first}\" = \"Type\"", model.name);
+        let lines: String =
+            found.iter().take(MOST_LINES).map(|(coordinate, _)| format!("\n\"{coordinate}\" = \"Type\"")).collect();
+        let help = format!("name the node type of each:\n[services.{}.id_types]{lines}", model.name);
         report.add(Diagnostic::warning(message).at(model.place_of(own)).with_help(help));
     }
 }

@@ -56,6 +56,10 @@ fn read_lookup(model: &Model<'_>, own: &str, text: &str) -> Result<(Coordinate, 
     let path = ["types", own, "lookup"];
     let wrong =
         |problem: String| model.config_error(&path, format!("the lookup `{text}` of `{}` {problem}", model.name));
+    if !text.contains('.') {
+        let field = text.split('(').next().unwrap_or(text);
+        return Err(wrong("is not a coordinate".into()).with_help(format!("lookup = \"Query.{field}(id:)\"")));
+    }
     let at = model.coordinate(text, &path)?;
     let field = model
         .query()

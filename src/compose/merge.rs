@@ -61,7 +61,8 @@ pub(super) fn merge<'a>(models: &'a [Model<'a>], nodes: &NodeTypes, report: &mut
     if nodes.is_exposed {
         add_node_fields(&mut types, nodes, report);
     }
-    spread_interface_objects(&mut types, report);
+    super::interface_objects::check(&types, report);
+    super::interface_objects::spread(&mut types);
     fit_interfaces(&mut types, report);
     types.sort_by(|a, _, b, _| a.as_str().cmp(b));
     Merged {
@@ -214,35 +215,6 @@ fn add_node_fields(types: &mut OrderedMap<Name, MergedType<'_>>, nodes: &NodeTyp
                 ),
             );
             report.add(Diagnostic::error(message).at(part.model.place_of(&part.member.own)).with_help(fix));
-        }
-    }
-}
-
-/// What an `@interfaceObject` adds to an interface, it adds to every implementation.
-fn spread_interface_objects(types: &mut OrderedMap<Name, MergedType<'_>>, report: &mut Report) {
-    let mut additions = Vec::new();
-    for interface in types.values().filter(|ty| ty.parts.iter().any(|(_, part)| part.is_interface_object)) {
-        if let Some((model, part)) =
-            interface.parts.first().filter(|_| interface.parts.iter().all(|(_, part)| part.is_interface_object))
-        {
-            let message = format!(
-                "`{}` has `{}` as an `@interfaceObject`, but no subgraph defines that interface",
-                model.name, part.own
-            );
-            report.add(Diagnostic::error(message).at(model.place_of(&part.own)));
-        }
-        for field in interface.members.values() {
-            let parts: Vec<_> = field.parts.iter().filter(|part| part.ty.is_interface_object).copied().collect();
-            additions
-                .extend((!parts.is_empty()).then(|| (interface.name.clone(), MergedMember { parts, ..field.clone() })));
-        }
-    }
-    for (interface, field) in additions {
-        for ty in types.values_mut().filter(|ty| ty.kind != Kind::Union && ty.related.contains(&interface)) {
-            match ty.members.get_mut(&field.name) {
-                Some(existing) => existing.parts.extend(&field.parts),
-                None => drop(ty.members.insert(field.name.clone(), field.clone())),
-            }
         }
     }
 }

@@ -379,6 +379,16 @@ impl Conflicts {
                 _ => {}
             }
         }
+        for part in parts
+            .iter()
+            .filter(|part| part.member.federation.is_external && self.merge_types(&ty, part, position, true).is_none())
+        {
+            let message = format!(
+                "`{coordinate}` is `{ty}` in `{}`, but `{}` where `{}` has it as `@external`",
+                first.model.name, part.member.ty, part.model.name
+            );
+            report.add(Diagnostic::error(message).at(part.model.place_of(&part.member.own)));
+        }
         if position == Position::Input
             && !is_visible
             && counted.iter().any(|part| !part.member.is_hidden && part.member.is_required())

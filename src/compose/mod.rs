@@ -5,11 +5,13 @@
 
 mod api;
 mod coordinate;
+mod defaults;
 mod federation;
 mod field_set;
 mod graph;
 mod ids;
 mod index;
+mod interface_objects;
 mod interfaces;
 mod links;
 mod lint;
@@ -75,6 +77,7 @@ pub(crate) fn read_models<'a>(config: &'a Config, schemas: &[SchemaText], report
         read::read(&mut model, report);
         federation::read_directives(&mut model, report);
         read::check_references(&model, report);
+        defaults::drop_invalid(&mut model, report);
         model
     });
     read.collect()

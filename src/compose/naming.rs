@@ -146,9 +146,28 @@ pub(super) fn finish(model: &mut Model<'_>, report: &mut Report) {
     }
 }
 
+/// An input may be required, so it cannot be left out. PostGraphile's `__id` becomes `id`, or `nodeId` beside an `id`.
+fn free_reserved_inputs(inputs: &mut [Member]) {
+    for index in 0..inputs.len() {
+        let Some(bare) = inputs[index].name.strip_prefix("__").map(|rest| rest.trim_start_matches('_')) else {
+            continue;
+        };
+        let spellings = [bare.to_owned(), if bare == "id" { "nodeId".into() } else { format!("_{bare}") }];
+        let free = spellings
+            .iter()
+            .filter_map(|name| Name::new(name).ok())
+            .find(|name| inputs.iter().all(|input| input.name != *name));
+        inputs[index].name = free.unwrap_or_else(|| inputs[index].name.clone());
+    }
+}
+
 fn hide_reserved_names(model: &mut Model<'_>, report: &mut Report) {
     let mut hidden = Vec::new();
     for ty in model.types.values_mut() {
+        ty.members.iter_mut().for_each(|field| free_reserved_inputs(&mut field.arguments));
+        if ty.kind == Kind::Input {
+            free_reserved_inputs(&mut ty.members);
+        }
         for member in ty.members.iter_mut().filter(|member| member.name.starts_with("__") && !member.is_hidden) {
             member.is_hidden = true;
             hidden.push(format!("{}.{}", ty.own, member.own));

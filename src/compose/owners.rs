@@ -18,6 +18,7 @@ pub(super) struct NodeTypes {
 pub(super) struct NodeType {
     pub(super) owner: ServiceId,
     pub(super) key_format: Option<KeyFormat>,
+    pub(super) has_int_key: bool,
     pub(super) is_refetchable: bool,
     /// For an entity that is not keyed by its id field: the key, in the owner's names.
     pub(super) entity_key: Vec<Selection>,
@@ -119,6 +120,7 @@ fn node_type(name: &Name, all: &[Declaration<'_>], report: &mut Report) -> NodeT
         && key_member.is_some_and(|member| member.target() == "Int");
     NodeType {
         owner: owner.id,
+        has_int_key: is_integer,
         key_format: format.map(|(.., format)| format).or(is_integer.then_some(KeyFormat::Int)),
         is_refetchable: settings().all(|(.., settings)| settings.refetchable != Some(false)),
         entity_key,

@@ -1,5 +1,7 @@
 //! Checks that every field can be fetched from every place where its type appears.
 
+use std::cell::RefCell;
+
 use apollo_compiler::ast::{OperationType, Selection};
 use foldhash::HashSet;
 
@@ -23,22 +25,19 @@ struct Checker<'a> {
     pending: Vec<(TypeId, Vec<Holder<'a>>)>,
     /// Each type and service already reported as cut off from the rest.
     reported: HashSet<(TypeId, Option<ServiceId>)>,
+    /// The fields whose `@requires` are being checked, which must not need themselves.
+    needing: RefCell<Vec<&'a FieldSource>>,
 }
 
 pub(super) fn check<'a>(graph: &'a Graph, merged: &'a Merged<'a>, report: &mut Report) {
-    let mut checker =
-        Checker { graph, merged, seen: HashSet::default(), pending: Vec::new(), reported: HashSet::default() };
+    let mut checker = Checker::new(graph, merged);
     graph.roots.iter().flatten().for_each(|&root| checker.visit(root, Vec::new()));
     for (index, ty) in graph.types.values().enumerate() {
         if ty.node.as_ref().is_some_and(|node| node.is_refetchable) {
             checker.enter_by_id(TypeId(index as u32), "`node(id:)`", report);
         }
     }
-    while let Some((ty, holders)) = checker.pending.pop() {
-        if !report.conflicted.contains(graph[ty].name.as_str()) {
-            checker.check_fields(ty, &holders, report);
-        }
-    }
+    checker.run(report);
 }
 
 /// The fields of `selections` on `ty`, with fragments flattened.
@@ -67,6 +66,52 @@ fn fields_on<'a>(
 }
 
 impl<'a> Checker<'a> {
+    fn new(graph: &'a Graph, merged: &'a Merged<'a>) -> Self {
+        Self {
+            graph,
+            merged,
+            seen: HashSet::default(),
+            pending: Vec::new(),
+            reported: HashSet::default(),
+            needing: RefCell::default(),
+        }
+    }
+
+    fn run(&mut self, report: &mut Report) {
+        while let Some((ty, holders)) = self.pending.pop() {
+            if !report.conflicted.contains(self.graph[ty].name.as_str()) {
+                self.check_fields(ty, &holders, report);
+            }
+        }
+    }
+
+    /// Whether everything below a field can be reached when one service alone returns it.
+    fn suffices(&self, field: &FieldDef, holder: (TypeId, Holder<'a>)) -> bool {
+        let (mut checker, mut report) = (Self::new(self.graph, self.merged), Report::default());
+        self.by_type(field, vec![holder]).into_iter().for_each(|(ty, holders)| checker.visit(ty, holders));
+        checker.run(&mut report);
+        report.diagnostics.is_empty()
+    }
+
+    fn has_what_it_requires(
+        &self,
+        ty: TypeId,
+        source: &'a FieldSource,
+        holders: &[Holder<'a>],
+        entered: &[ServiceId],
+        nesting: usize,
+    ) -> bool {
+        if source.requires.is_empty() || source.is_external {
+            return true;
+        } else if self.needing.borrow().iter().any(|&known| std::ptr::eq(known, source)) {
+            return false;
+        }
+        self.needing.borrow_mut().push(source);
+        let is_met = self.can_supply(ty, &source.requires, holders, entered, nesting);
+        self.needing.borrow_mut().pop();
+        is_met
+    }
+
     fn visit(&mut self, ty: TypeId, holders: Vec<Holder<'a>>) {
         let key = holders
             .iter()
@@ -132,7 +177,7 @@ impl<'a> Checker<'a> {
             if holders.iter().any(is_known) || matches!(def.kind, FieldKind::CompoundId) {
                 return true;
             }
-            let next = self.holders_of(ty, &field.name, holders, entered, true);
+            let next = self.holders_of(ty, &field.name, holders, entered, Some(nesting));
             let nested = |(ty, next): (TypeId, Vec<Holder<'a>>)| {
                 self.can_supply(ty, &field.selection_set, &next, &[], nesting + 1)
                     || (nesting < MOST_NESTING
@@ -148,14 +193,14 @@ impl<'a> Checker<'a> {
         })
     }
 
-    /// The services that can serve a field, each with the field's type there.
+    /// The services that can serve a field, each with the field's type there. A field of a key or requirement has a `nesting`.
     fn holders_of(
         &self,
         ty: TypeId,
         name: &str,
         holders: &[Holder<'a>],
         entered: &[ServiceId],
-        is_internal: bool,
+        nesting: Option<usize>,
     ) -> Vec<(TypeId, Holder<'a>)> {
         let sources = self.graph[ty].fields[name].sources.iter();
         let found = sources.filter_map(|source| {
@@ -164,8 +209,9 @@ impl<'a> Checker<'a> {
             holder.inspect(|holder| fields_on(self.graph, ty, holder.provided.iter().copied(), &mut provided));
             provided.retain(|field| field.name == name);
             let is_at_hand = entered.contains(&source.service) || (holder.is_some() && source.requires.is_empty());
-            let serves =
-                !provided.is_empty() || (is_at_hand && !source.is_external && (is_internal || !source.is_hidden));
+            let is_usable = is_at_hand && !source.is_external && (nesting.is_some() || !source.is_hidden);
+            let serves = !provided.is_empty()
+                || (is_usable && self.has_what_it_requires(ty, source, holders, entered, nesting.unwrap_or(0)));
             let provided =
                 provided.into_iter().flat_map(|field| &field.selection_set).chain(&source.provides).collect();
             serves.then_some((source.target, Holder { service: source.service, provided }))
@@ -191,11 +237,12 @@ impl<'a> Checker<'a> {
         let entered = self.entered(ty, holders, 0);
         let mut unreachable: OrderedMap<Option<ServiceId>, Vec<&apollo_compiler::Name>> = OrderedMap::default();
         for (name, field) in graph[ty].fields.iter().filter(|(_, field)| field.is_visible) {
-            let mut next = self.holders_of(ty, name, holders, &entered, false);
-            let meets_needs = |source: &'a FieldSource| self.can_supply(ty, &source.requires, holders, &entered, 0);
-            next.retain(|(_, holder)| {
-                field.source(holder.service).is_some_and(|source| source.is_external || meets_needs(source))
-            });
+            let mut next = self.holders_of(ty, name, holders, &entered, None);
+            // A mutation field runs in one service, however many share it.
+            if holders.is_empty() && next.len() > 1 && Some(ty) != graph.root(OperationType::Query) {
+                let best = next.iter().position(|holder| self.suffices(field, holder.clone())).unwrap_or(0);
+                next = vec![next.swap_remove(best)];
+            }
             let is_served = match &field.kind {
                 FieldKind::Served => !next.is_empty(),
                 FieldKind::ServedOrEmpty | FieldKind::NodeById | FieldKind::CompoundId => true,

@@ -86,8 +86,27 @@ pub(super) fn read(model: &mut Model<'_>, report: &mut Report) {
             *root = Some(name);
         }
     }
+    separate_roots(model, report);
     if model.roots[0].is_none() && !model.is_subgraph() {
         report.add(model.config_error(&["schema"], format!("the schema of `{}` has no query type", model.name)));
+    }
+}
+
+/// graphql-js lets one type be the root of several kinds of operation. Each gets a copy.
+fn separate_roots(model: &mut Model<'_>, report: &mut Report) {
+    for (index, operation) in ROOT_NAMES.iter().enumerate() {
+        let shared = model.roots[index]
+            .as_ref()
+            .filter(|own| model.roots[..index].iter().flatten().any(|earlier| earlier == *own));
+        let Some(root) = shared.and_then(|own| model.types.get(own)).cloned() else { continue };
+        let message = format!(
+            "`{}` breaks a newer rule of the spec: `{}` is the root of more than one kind of operation",
+            model.name, root.own
+        );
+        report.add(Diagnostic::warning(message).at(model.place_of(&root.own)));
+        let own = Name::new_unchecked(&format!("{}_as_{operation}", root.own));
+        model.roots[index] = Some(own.clone());
+        model.types.insert(own.clone(), Definition { own, related: Vec::new(), ..root });
     }
 }
 

@@ -17,7 +17,7 @@ pub(crate) async fn load_schema(config: &Config, service: &Service) -> Result<Sc
             Diagnostic::error(format!("cannot get the schema of `{name}`: {reason}"))
                 .at(config.place(&["services", name, "url"]))
                 .with_help(format!(
-                    "start the service, or give its schema as a file:\n[services.{name}]\nschema = \"{name}.graphql\""
+                    "if it cannot be asked, give its schema as a file:\n[services.{name}]\nschema = \"{name}.graphql\""
                 ))
         });
     };
@@ -25,7 +25,10 @@ pub(crate) async fn load_schema(config: &Config, service: &Service) -> Result<Sc
     let place = config.place(&["services", name, "schema"]);
     let text = read_text(&path).map_err(|problem| problem.at(place.clone()))?;
     let file = path.display().to_string();
-    if !text.trim_start().starts_with('{') {
+    if text.trim().is_empty() {
+        return Err(Diagnostic::error(format!("{file}, the schema of `{name}`, is empty")).at(place));
+    }
+    if !text.trim_start().starts_with(['{', '[']) && path.extension().is_none_or(|extension| extension != "json") {
         return Ok(SourceFile::new(&file, text));
     }
     let sdl = serde_json::from_str::<serde_json::Value>(&text)

@@ -70,7 +70,7 @@ impl Checker<'_> {
         );
         self.url(settings.cache.redis_url.as_ref(), &["cache", "redis_url"], &["redis", "rediss", "redis+unix"]);
         self.require(
-            settings.cache.purge_token.as_ref().is_none_or(|token| !token.0.is_empty()),
+            settings.cache.purge_token.as_ref().is_none_or(|token| !token.0.trim().is_empty()),
             &["cache", "purge_token"],
             "must not be empty",
         );

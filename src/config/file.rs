@@ -59,8 +59,8 @@ pub(super) fn mask_secrets(toml: &str) -> String {
         let secret = in_headers
             || url_with_secret
             || has_word(&lower, &["headers", "header", "authorization", "redis_url"])
-            || lower.contains("token =")
-            || lower.contains("token=");
+            || lower.split('=').next().is_some_and(|key| key.contains("token"))
+            || has_word(&lower, &["purge_token"]);
         let value_start = line.find('=').filter(|_| secret).unwrap_or(line.len());
         masked.push_str(&line[..value_start]);
         let (mut quote, mut escaped) = (None, false);

@@ -54,7 +54,14 @@ impl Config {
         let file = SourceFile::new(name, file::mask_secrets(text));
         let document = toml_edit::ImDocument::parse(text.to_owned()).map_err(|error| {
             let message = format!("the config is not valid TOML: {}", error.message().replace('\n', ", "));
-            Diagnostic::error(message).at(error.span().map(|span| file.place(span)))
+            let found = error
+                .span()
+                .and_then(|span| text.get(span.start..)?.chars().next())
+                .filter(|letter| !letter.is_ascii());
+            let help = found.map(|letter| {
+                format!("the character there is U+{:04X}; type it again as plain ASCII", u32::from(letter))
+            });
+            Diagnostic::error(message).at(error.span().map(|span| file.place(span))).with_help(help.unwrap_or_default())
         })?;
         let mut config = Self {
             settings: Arc::default(),
@@ -78,7 +85,7 @@ impl Config {
     fn explain(&self, error: figment::Error) -> Diagnostic {
         let mut path: Vec<&str> = error.path.iter().map(String::as_str).collect();
         let key = path.join(".");
-        let diagnostic = match &error.kind {
+        let mut diagnostic = match &error.kind {
             Kind::UnknownField(name, known) => {
                 if path.last() != Some(&name.as_str()) {
                     path.push(name);
@@ -91,8 +98,24 @@ impl Config {
             Kind::InvalidType(_, expected) | Kind::InvalidValue(_, expected) => {
                 Diagnostic::error(format!("`{key}` must be {expected}"))
             }
+            Kind::UnknownVariant(_, known) => {
+                Diagnostic::error(format!("`{key}` must be one of \"{}\"", known.join("\", \"")))
+            }
             kind => Diagnostic::error(format!("`{key}`: {kind}")),
         };
+        // An unquoted `Type.field` is read as a table with a key in it.
+        let coordinate = path
+            .iter()
+            .rposition(|step| ["rename", "id_types", "links", "rules"].contains(step))
+            .and_then(|table| path.get(table + 1));
+        let is_table = |path: &[&str]| {
+            path.iter()
+                .try_fold(self.document.as_item(), |item, step| item.get(step))
+                .is_some_and(|item| item.is_table_like())
+        };
+        if let Some(name) = coordinate.filter(|name| !name.contains('.') && is_table(&path)) {
+            diagnostic = diagnostic.with_help(format!("a key with a dot in it needs quotes, as in \"{name}.field\""));
+        }
         match environment::variable_for(&path) {
             Some(variable) => diagnostic.with_note(&format!("it is set by the environment variable {variable}")),
             None => diagnostic.at(self.place(&path)),

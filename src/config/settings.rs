@@ -37,6 +37,8 @@ pub(crate) struct ServerSettings {
     pub(crate) admin_listen: Option<String>,
     /// The origins whose pages may call the gateway, or `"*"` for any page, without cookies.
     pub(crate) cors_origins: Vec<String>,
+    /// The keys of a WebSocket's `connection_init` that count as headers. A proxy cannot check or remove these.
+    pub(crate) init_headers: Vec<String>,
     /// Whether a browser gets GraphiQL at `/graphql`.
     pub(crate) graphiql: bool,
     /// Whether clients may query `__schema` and `__type`.
@@ -59,6 +61,7 @@ impl Default for ServerSettings {
             listen: "127.0.0.1:4000".into(),
             admin_listen: None,
             cors_origins: Vec::new(),
+            init_headers: vec!["authorization".into()],
             graphiql: true,
             introspection: true,
             compression: true,

@@ -16,6 +16,9 @@ use crate::json::{Kind, ParseError, Ref};
 use crate::plan::{Call, FieldCall};
 use crate::upstream::{Answer, Failure, Freshness};
 
+/// When a field has failed for this many keys running, it is taken to fail for all, and spared a request for each.
+const MOST_FAILURES_IN_A_ROW: u32 = 16;
+
 /// How the latest mutation field or event went.
 #[derive(Default)]
 pub(super) struct WriteReport {
@@ -166,6 +169,7 @@ impl<'a> State<'a> {
             alias.clone_from(&self.plan.call_prefix);
             alias.push_str(itoa::Buffer::new().format(index));
             problems.iter_mut().for_each(Problem::drop_first_step);
+            let is_placed = !problems.is_empty();
             problems.extend(pathless.iter().cloned());
             // Some servers leave out a field that failed, where the spec has a null.
             let value = self.tape.get_near(data, &alias, &mut cursor);
@@ -176,7 +180,7 @@ impl<'a> State<'a> {
             self.attach_along_paths(value, problems);
             match (field.batching, self.tape.kind(value)) {
                 (Batching::Single, _) => self.finish(sent, field, jobs[0], value, None),
-                (_, Kind::Null) => self.blame(call, jobs, self.problems.at(value).to_vec(), &mut again),
+                (_, Kind::Null) => self.blame(call, jobs, self.problems.at(value).to_vec(), is_placed, &mut again),
                 (Batching::ByPosition, Kind::List) if self.tape.items(value).count() == jobs.len() => {
                     let mut rows = self.tape.walk(value);
                     for &job in jobs {
@@ -187,7 +191,7 @@ impl<'a> State<'a> {
                 _ => self.fail_as_malformed(sent, jobs, "a batch is not a list of the right length"),
             }
         }
-        self.retry(sent, again);
+        self.retry(sent, again, 0);
     }
 
     /// Completes a job with a row. Errors on the `list` around it are its errors too.
@@ -214,7 +218,7 @@ impl<'a> State<'a> {
         let Some((ty, alias)) = &field.row_id else {
             return self.fail_as_malformed(sent, jobs, "rows cannot be matched");
         };
-        let target = KeyTarget { service: sent.service, is_number: !self.schedule.key(jobs[0]).starts_with(b"\"") };
+        let target = KeyTarget::untyped(sent.service, !self.schedule.key(jobs[0]).starts_with(b"\""));
         let (mut rows, mut key, mut strays) = (self.tape.walk(list), Vec::new(), Vec::new());
         while let Some(row) = rows.next(&self.tape) {
             key.clear();
@@ -269,29 +273,48 @@ impl<'a> State<'a> {
         if own.is_empty() {
             return self.fail(&sent.batch.jobs, pathless);
         }
-        let (mut again, is_certain) = (Vec::new(), own.len() == 1);
+        let (mut again, is_only_suspect) = (Vec::new(), own.len() == 1);
+        let is_about_the_call = |problems: &[Problem]| problems.iter().any(|problem| problem.path.len() == 1);
+        let first_failure = own
+            .get(&0)
+            .filter(|problems| {
+                is_about_the_call(problems) && matches!(self.plan[sent.calls[0].fetch].call, Call::Field(_))
+            })
+            .cloned();
         for (index, call) in sent.calls.iter().enumerate() {
-            let jobs = &sent.batch.jobs[call.jobs.clone()];
-            match own.remove(&index) {
+            let (jobs, is_field) =
+                (&sent.batch.jobs[call.jobs.clone()], matches!(self.plan[call.fetch].call, Call::Field(_)));
+            let is_hopeless = sent.batch.failed_in_a_row >= MOST_FAILURES_IN_A_ROW && call.fetch == sent.calls[0].fetch;
+            match own.remove(&index).or_else(|| first_failure.clone().filter(|_| is_hopeless)) {
                 None => again.extend(jobs),
                 // Its errors may all have been at nullable fields.
-                Some(_) if !is_certain => self.schedule.retry(&sent.batch, jobs.to_vec()),
+                Some(problems) if !is_only_suspect && !(is_field && is_about_the_call(&problems)) => {
+                    self.schedule.retry(&sent.batch, jobs.to_vec(), 0)
+                }
                 Some(mut problems) => {
-                    if matches!(self.plan[call.fetch].call, Call::Field(_)) {
-                        problems.iter_mut().for_each(Problem::drop_first_step);
-                    }
+                    problems.iter_mut().filter(|_| is_field).for_each(Problem::drop_first_step);
                     problems.append(&mut pathless);
-                    self.blame(call, jobs, problems, &mut again);
+                    self.blame(call, jobs, problems, true, &mut again);
                 }
             }
         }
-        self.retry(sent, again);
+        self.retry(sent, again, first_failure.map_or(0, |_| sent.batch.failed_in_a_row + 1));
     }
 
     /// Deals with a call whose value is null because of `problems`, whose paths start inside that value.
-    fn blame(&mut self, call: &SentCall, jobs: &[JobId], mut problems: Vec<Problem>, again: &mut Vec<JobId>) {
-        let batching =
-            if let Call::Field(field) = &self.plan[call.fetch].call { field.batching } else { Batching::Single };
+    /// `is_placed` says whether the service gave any of them a path.
+    fn blame(
+        &mut self,
+        call: &SentCall,
+        jobs: &[JobId],
+        mut problems: Vec<Problem>,
+        is_placed: bool,
+        again: &mut Vec<JobId>,
+    ) {
+        let (batching, takes_entities) = match &self.plan[call.fetch].call {
+            Call::Field(field) => (field.batching, field.representation.is_some()),
+            _ => (Batching::Single, false),
+        };
         if batching == Batching::Single {
             return self.fail(jobs, problems);
         }
@@ -303,7 +326,9 @@ impl<'a> State<'a> {
             .next()
             .and_then(|&row| jobs.get(row))
             .filter(|_| rows.len() == 1 && batching == Batching::ByPosition);
-        if jobs.len() == 1 || rows.is_empty() {
+        // A batch that fails as a whole may have one key to blame, as Strawberry's `nodes` does for a missing node.
+        let may_split = !rows.is_empty() || (is_placed && !problems.is_empty() && !takes_entities);
+        if jobs.len() == 1 || !may_split {
             self.fail(jobs, problems);
         } else if let Some(&culprit) = culprit {
             self.fail(&[culprit], problems);
@@ -315,13 +340,13 @@ impl<'a> State<'a> {
     }
 
     /// Each round finds at least one culprit. Halving keeps the rounds few when there are many.
-    fn retry(&mut self, sent: &Sent, mut jobs: Vec<JobId>) {
+    fn retry(&mut self, sent: &Sent, mut jobs: Vec<JobId>, failed_in_a_row: u32) {
         const ROUNDS_BEFORE_HALVING: u32 = 2;
-        if sent.batch.attempts >= ROUNDS_BEFORE_HALVING && jobs.len() > 1 {
-            self.schedule.retry(&sent.batch, jobs.split_off(jobs.len() / 2));
+        if sent.batch.attempts >= ROUNDS_BEFORE_HALVING && failed_in_a_row == 0 && jobs.len() > 1 {
+            self.schedule.retry(&sent.batch, jobs.split_off(jobs.len() / 2), 0);
         }
         if !jobs.is_empty() {
-            self.schedule.retry(&sent.batch, jobs);
+            self.schedule.retry(&sent.batch, jobs, failed_in_a_row);
         }
     }
 }

@@ -141,7 +141,7 @@ impl<'a> State<'a> {
                 write_serialized(out, self.graph.name_in(service, object.plan.ty))
             }
             (Source::CompoundId(inputs), Form::Service(service, receiver)) => {
-                let target = receiver.map_or(KeyTarget { service, is_number: false }, |(target, _)| target);
+                let target = receiver.map_or(KeyTarget::untyped(service, false), |(target, _)| target);
                 let is_spelled = self.with_canonical_key(object, inputs, |key| {
                     self.graph.write_service_id(Identified { ty: object.plan.ty, key }, target, out)
                 })?;
@@ -237,7 +237,7 @@ impl<'a> State<'a> {
             }
             return Ok(());
         };
-        let target = receiver.map_or(KeyTarget { service, is_number: leaf.is_number }, |(target, _)| target);
+        let target = receiver.map_or(KeyTarget::untyped(service, leaf.is_number), |(target, _)| target);
         let usage = match (leaf.id, receiver) {
             // A foreign key that only its receiver gives a type.
             (IdUse::NotAnId | IdUse::Untyped, Some((_, IdUse::Reference(ty) | IdUse::Own(ty)))) => IdUse::Reference(ty),

@@ -45,7 +45,7 @@ impl State<'_> {
     pub(super) fn next_request(&mut self) -> Option<(Sent, Body)> {
         let (plan, services) = (self.plan, self.context.services);
         let (number, mut batch) = self.schedule.next_batch(|service| services[service.index()].max_batch)?;
-        batch.jobs.sort_by_key(|&job| self.schedule.job(job).fetch.0);
+        batch.jobs.sort_unstable_by_key(|&job| (self.schedule.job(job).fetch.0, job.0));
         let mut calls: SmallVec<[SentCall; 2]> = SmallVec::new();
         for (position, job) in batch.jobs.iter().map(|&job| self.schedule.job(job)).enumerate() {
             let takes_list = matches!(&plan[job.fetch].call, Call::Field(call) if call.batching != Batching::Single)

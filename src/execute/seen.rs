@@ -96,6 +96,8 @@ impl<'a> State<'a> {
             .into_iter()
             .flat_map(|list| self.tape.items(list))
             .fold(true, |all, entry| self.add_named(entry, &mut change).is_some() && all);
+        let is_understood = is_understood
+            && report.invalidate.is_none_or(|list| matches!(self.tape.kind(list), Kind::List | Kind::Null));
         names_a_node |= change.nodes.len() > before;
         change.is_unbounded = !is_understood || (is_mutation && (report.has_errors || !names_a_node));
         Some(change).filter(|change| change.is_unbounded || !change.nodes.is_empty() || !change.whole_types.is_empty())
@@ -190,7 +192,7 @@ impl<'s, 'a> Walker<'s, 'a> {
         }
         let is_identified = self.found.nodes.len() > before;
         if plan.depends_on_type || self.found.nodes.len() - before < plan.identities.len() {
-            self.found.types.insert(plan.ty);
+            self.found.types.extend(def.possible.iter().chain([&plan.ty]));
         }
         if def.is_connection {
             self.could_hold(plan.ty);

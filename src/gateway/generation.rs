@@ -71,6 +71,12 @@ impl Generation {
         }
     }
 
+    /// Frees the caches of a generation that has been replaced.
+    pub(super) fn retire(&self) {
+        self.store.iter().for_each(Store::clear);
+        self.operations.clear();
+    }
+
     /// Other instances may cache even if this one does not.
     pub(super) fn tracks_nodes(&self) -> bool {
         self.store.is_some() || self.config.settings.cache.redis_url.is_some()

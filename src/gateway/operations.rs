@@ -83,6 +83,13 @@ fn bounded<K: Hash + Eq + Send + Sync + 'static, V: Send + Sync + 'static>(
 }
 
 impl Operations {
+    pub(super) fn clear(&self) {
+        self.parsed.invalidate_all();
+        self.variants.invalidate_all();
+        self.parsed.run_pending_tasks();
+        self.variants.run_pending_tasks();
+    }
+
     pub(super) fn new(limits: &Limits) -> Self {
         let half = limits.plan_cache_size.0 / 2;
         Self {

@@ -185,7 +185,11 @@ impl Gateway {
 }
 
 async fn fetch(run: Run, storing: Option<Storing>) -> Reply {
-    let context = execute::Context { tracks_nodes: storing.is_some(), ..run.context() };
+    let mut context = execute::Context { tracks_nodes: storing.is_some(), ..run.context() };
+    // The time spent waiting for another's fetch counts.
+    if let Some(storing) = &storing {
+        context.deadline -= storing.start.instant().elapsed();
+    }
     let outcome = execute::query(&context).await;
     conclude(&run, outcome, Vec::new(), storing)
 }

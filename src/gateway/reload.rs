@@ -160,7 +160,7 @@ impl Gateway {
         let fresh = if reason == Reason::Poll { None } else { Some(new_services()?) };
         let services = fresh.as_ref().or(old.map(|old| &old.services)).map_or(&[][..], Vec::as_slice);
         // A changed manifest or schema file must not have to wait for a service that is down.
-        let schemas = self.schemas(&config, services, unchanged.filter(|_| reason == Reason::FileChanged)).await?;
+        let schemas = self.schemas(&config, services, unchanged, reason).await?;
         if reason == Reason::Poll && old.is_some_and(|old| old.schemas == schemas) {
             return Ok(false);
         }
@@ -175,29 +175,28 @@ impl Gateway {
         blueprint.warnings.iter().for_each(|warning| tracing::warn!("{}", warning.message));
         old.inspect(|old| warn_of_fixed_settings(&old.config.settings, &config.settings));
         self.shared.config.store(Arc::new(config.clone()));
-        self.shared.current.store(Some(Arc::new(Generation::new(
-            config,
-            blueprint,
-            services,
-            schemas,
-            &self.shared.purges,
-        ))));
+        let generation = Generation::new(config, blueprint, services, schemas, &self.shared.purges);
+        if let Some(replaced) = self.shared.current.swap(Some(Arc::new(generation))) {
+            tokio::task::spawn_blocking(move || replaced.retire());
+        }
         Ok(true)
     }
 
-    /// Takes introspected schemas from `known`, if given, in place of asking again.
+    /// A changed file leaves the introspected schemas of `known` as they are, and a poll leaves its files.
     async fn schemas(
         &self,
         config: &Config,
         services: &[Service],
         known: Option<&Generation>,
+        reason: Reason,
     ) -> Result<Vec<SchemaText>, Setback> {
         let has_file = |service: &Service| config.settings.services[&service.name].schema.is_some();
         let loads = services.iter().enumerate().map(|(index, service)| async move {
-            let outcome = match known.filter(|_| !has_file(service)) {
-                Some(known) => Ok(Arc::clone(&known.schemas[index])),
-                None => load_schema(config, service).await,
-            };
+            let outcome =
+                match known.filter(|_| reason == if has_file(service) { Reason::Poll } else { Reason::FileChanged }) {
+                    Some(known) => Ok(Arc::clone(&known.schemas[index])),
+                    None => load_schema(config, service).await,
+                };
             let mut awaited = self.shared.awaited.lock();
             awaited.retain(|name| *name != service.name && config.settings.services.contains_key(name));
             awaited.extend(outcome.is_err().then(|| service.name.clone()));

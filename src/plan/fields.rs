@@ -5,6 +5,7 @@ use apollo_compiler::{Name, Node};
 use smallvec::{SmallVec, smallvec};
 
 use super::collect::{Collected, Set};
+use super::joins::Need;
 use super::object::Builder;
 use super::planner::{Given, PlanError, Purpose, STEPS_TO_PLAN_A_FIELD, Wanted};
 use super::routes::{Candidate, Want};
@@ -72,8 +73,7 @@ impl<'a> Builder<'_, 'a> {
             }
             FieldKind::LinkToNode { from } => {
                 let mut inputs = self.inputs(from, Want::new(Purpose::Input))?;
-                let as_global_id =
-                    (KeyTarget { service: ServiceId::GATEWAY, is_number: false }, IdUse::Reference(def.target));
+                let as_global_id = (KeyTarget::untyped(ServiceId::GATEWAY, false), IdUse::Reference(def.target));
                 inputs.iter_mut().for_each(|input| input.receiver = Some(as_global_id));
                 self.by_id(def, collected, want, Call::IdsInField(def.target), inputs)
             }
@@ -94,7 +94,10 @@ impl<'a> Builder<'_, 'a> {
         for (index, (candidate, asked)) in choice.from.iter().zip(asked).enumerate() {
             let Candidate { service, source, given, provided } = candidate;
             let part = match (given, source) {
-                (None, Some(source)) => self.join(*service, &source.requires, Some(&collected.first().name))?,
+                (None, Some(source)) => self.join(
+                    *service,
+                    Some(Need { field: &collected.first().name, requires: &source.requires, level: want.level }),
+                )?,
                 _ => given.unwrap_or_default(),
             };
             let alias = match source.zip(asked) {

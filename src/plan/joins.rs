@@ -22,6 +22,15 @@ pub(super) struct JoinDraft<'a> {
     rest: Rest,
 }
 
+/// The field that a join is made for.
+#[derive(Clone, Copy)]
+pub(super) struct Need<'a> {
+    pub(super) field: &'a Name,
+    pub(super) requires: &'a [Selection],
+    /// The field's own [`Want::level`], which holds for what it requires too.
+    pub(super) level: usize,
+}
+
 /// The services that either of two values can lead to, step by step.
 pub(super) fn merged(mut reach: Vec<u64>, other: &[u64]) -> Vec<u64> {
     reach.resize(reach.len().max(other.len()), 0);
@@ -42,13 +51,9 @@ impl<'a> Builder<'_, 'a> {
         self.joins.iter().position(fits).map(|index| self.wanted.given.len() + index)
     }
 
-    /// Gives the part that `service` answers with. `requires` are those of the field `needed_by`.
-    pub(super) fn join(
-        &mut self,
-        service: ServiceId,
-        requires: &'a [Selection],
-        needed_by: Option<&'a Name>,
-    ) -> Result<usize, PlanError> {
+    /// Gives the part that `service` answers with.
+    pub(super) fn join(&mut self, service: ServiceId, need: Option<Need<'a>>) -> Result<usize, PlanError> {
+        let requires = need.map_or(&[][..], |need| need.requires);
         if let Some(part) = self.find_join(service, requires) {
             return Ok(part);
         }
@@ -58,10 +63,11 @@ impl<'a> Builder<'_, 'a> {
         let resolver = route.resolver;
         let mut inputs = self.inputs(&resolver.key, Want { level: route.level, ..Want::new(Purpose::Input) })?;
         let key_length = inputs.len();
-        if !requires.is_empty() {
-            self.needing.extend(needed_by.map(|name| (name, service)));
-            let required = self.inputs_with(requires, &resolver.key, Want::new(Purpose::Input));
-            self.needing.truncate(self.needing.len() - usize::from(needed_by.is_some()));
+        if let Some(need) = need.filter(|_| !requires.is_empty()) {
+            self.needing.push((need.field, service));
+            let required =
+                self.inputs_with(requires, &resolver.key, Want { level: need.level, ..Want::new(Purpose::Input) });
+            self.needing.pop();
             inputs.extend(required?);
         }
         let call = self.call_of(resolver, &mut inputs, requires);

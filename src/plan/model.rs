@@ -76,7 +76,7 @@ pub(crate) struct ObjectPlan {
     /// For each part, the fields read from it that have joins below them.
     pub(crate) descend: Vec<Vec<usize>>,
     pub(crate) identities: Vec<Identity>,
-    /// Some part is known by a key that its service's mutations do not report.
+    /// Mutations may name the object by another key than it is known by here.
     pub(crate) depends_on_type: bool,
 }
 

@@ -65,7 +65,7 @@ impl<'p, 'a> Builder<'p, 'a> {
 
     pub(super) fn build(mut self) -> Result<Built, PlanError> {
         let node = self.graph[self.ty].node.as_ref().filter(|_| self.is_by_id());
-        let owner_part = node.map(|node| self.join(node.owner, &[], None)).transpose()?;
+        let owner_part = node.map(|node| self.join(node.owner, None)).transpose()?;
         let output = self.group(&self.wanted.sets)?;
         let mut gate = None;
         if let Some((node, part)) = node.zip(owner_part) {
@@ -111,7 +111,7 @@ impl<'p, 'a> Builder<'p, 'a> {
         };
         let service = builder.routes()?.iter().find(knows_types).map(|route| route.resolver.service);
         let service = service.ok_or_else(|| PlanError::Unreachable(format!("{}.__typename", graph[ty].name)))?;
-        let part = builder.join(service, &[], None)?;
+        let part = builder.join(service, None)?;
         let mut types = graph[ty].source(service).map_or_else(Vec::new, |source| source.possible.clone());
         types.retain(|&ty| graph[ty].is_visible || wanted.purpose != Purpose::Client);
         types.sort();
@@ -191,32 +191,28 @@ impl<'p, 'a> Builder<'p, 'a> {
         }
     }
 
-    /// Says how the cache will know this object. Gives false if some part of it cannot be told from others.
+    /// Says how the cache will know this object. Gives false if it is a node or entity that a purge could miss.
     fn identify(&mut self, identities: &mut Vec<Identity>) -> Result<bool, PlanError> {
         let (graph, want) = (self.graph, Want::new(Purpose::Identity));
         if let Some(node) = &graph[self.ty].node {
             identities.extend(self.optional_inputs(&node.id, want)?.map(|key| Identity { ty: self.ty, key }));
             return Ok(!identities.is_empty());
         }
-        // A subgraph's mutations name an entity by that subgraph's first key, so its part must be known by that.
         let first_key = |ty: TypeId, service| graph[ty].source(service).and_then(|source| source.keys.first());
-        let mut is_complete = true;
         for given in &self.wanted.given {
             let ty = if graph[self.ty].source(given.service).is_some() { self.ty } else { given.target };
-            let Some(key) = first_key(ty, given.service) else { continue };
-            match self.optional_inputs(key, Want { level: 0, ..want.only(given.service) })? {
-                Some(key) => identities.push(Identity { ty, key }),
-                None => is_complete = false,
+            if let Some(key) = first_key(ty, given.service).filter(|_| identities.is_empty()) {
+                let key = self.optional_inputs(key, Want { level: 0, ..want.only(given.service) })?;
+                identities.extend(key.map(|key| Identity { ty, key }));
             }
         }
-        for join in &self.joins {
-            let Some(resolver) = join.resolver.filter(|resolver| matches!(resolver.via, Via::Entities)) else {
-                continue;
-            };
-            identities.push(Identity { ty: resolver.as_type, key: join.inputs[..join.key_length].to_vec() });
-            is_complete &= first_key(resolver.as_type, resolver.service) == Some(&resolver.key);
-        }
-        Ok(is_complete)
+        let is_entity = graph[self.ty].has_identity()
+            || self
+                .joins
+                .iter()
+                .any(|join| join.resolver.is_some_and(|resolver| matches!(resolver.via, Via::Entities)));
+        // Otherwise a mutation in another subgraph would name it by a key that this read does not know.
+        Ok((!is_entity && identities.is_empty()) || (graph[self.ty].has_common_key && !identities.is_empty()))
     }
 
     fn finish(mut self, output: Group, gate: Option<Gate>) -> Result<Built, PlanError> {

@@ -141,11 +141,19 @@ pub(super) const ABSENT: u32 = u32::MAX;
 fn standard_errors(graph: &Graph, document: &ast::Document, text: &str) -> Vec<Fault> {
     const TYPE_CONFLICT: &str = "ConflictingFieldType";
     let Err(invalid) = document.to_executable_validate(&graph.schema) else { return Vec::new() };
-    let is_trusted =
-        |rule: &str| !["UnsupportedValueType", "SubscriptionUsesMultipleFields", TYPE_CONFLICT].contains(&rule);
+    let breaks = |rule: &str| invalid.errors.iter().any(|found| found.error.unstable_error_name() == Some(rule));
+    // It drops what it does not know, and then misses it.
+    let has_dropped = breaks("UndefinedField")
+        || breaks("UndefinedDefinition")
+        || breaks("UndefinedTypeInInlineFragmentTypeCondition");
+    let is_trusted = |rule: &str| match rule {
+        "UnsupportedValueType" | "SubscriptionUsesMultipleFields" | TYPE_CONFLICT => false,
+        "MissingSubselection" | "UnusedVariable" | "UnusedFragment" => !has_dropped,
+        _ => true,
+    };
     let mut errors = faults(&invalid.errors, text, Code::GraphqlValidationFailed, is_trusted);
     // graphql-js lets an aliased `__typename` share its key with a field of any type, so clients may rely on that.
-    if invalid.errors.iter().any(|found| found.error.unstable_error_name() == Some(TYPE_CONFLICT)) {
+    if breaks(TYPE_CONFLICT) {
         let mut apart = document.clone();
         for definition in &mut apart.definitions {
             match definition {

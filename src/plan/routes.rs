@@ -259,11 +259,11 @@ impl<'a> Builder<'_, 'a> {
             };
             if !source.requires.is_empty() {
                 let need = (&collected.first().name, source.service);
-                if want.level != usize::MAX || self.needing.contains(&need) {
+                if self.needing.contains(&need) {
                     continue;
                 }
                 self.needing.push(need);
-                let is_met = self.can_supply(&source.requires, Want::new(Purpose::Input));
+                let is_met = self.can_supply(&source.requires, Want { level: want.level, ..Want::new(Purpose::Input) });
                 self.needing.pop();
                 if !is_met? {
                     continue;

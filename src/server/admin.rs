@@ -44,10 +44,10 @@ pub(super) async fn purge(State(gateway): State<Gateway>, request: Request) -> R
             .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
             .map_or("", |(_, given)| given.trim());
         // Digests have one length, so the time taken does not even tell that of the token.
-        if !bool::from(Sha256::digest(given).ct_eq(&Sha256::digest(&token.0))) {
+        if !bool::from(Sha256::digest(given).ct_eq(&Sha256::digest(token.0.trim()))) {
             return Err(Fault::new(Code::Unauthorized, "Send `cache.purge_token` as a bearer token"));
         }
-        let body = body::read(request.into_body(), &config.settings.limits).await?;
+        let body = body::read(body::Chunks::new(request.into_body()), &config.settings.limits).await?;
         let what = serde_json::from_slice(&body)
             .map_err(|error| Fault::new(Code::BadRequest, format!("The body cannot be read: {error}")))?;
         gateway.purge(&what).await

@@ -1,6 +1,7 @@
 //! Reading a request's body within the limits, as JSON or as a multipart upload.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use axum::body::{Body, HttpBody};
 use bytes::Bytes;
@@ -16,6 +17,39 @@ const PREFLIGHT_HEADERS: [&str; 3] = ["graphql-preflight", "apollo-require-prefl
 
 /// The files of a multipart request, with each one's name and a path that it fills.
 pub(super) type Files = (Uploads, Vec<(String, String)>);
+
+/// How long the rest of a refused body is read and dropped.
+const LINGER: Duration = Duration::from_secs(2);
+
+/// A request's body. Closing a connection while the client still sends would cost it the response, so what is
+/// left unread is drained for a moment.
+pub(super) struct Chunks(Option<Body>);
+
+impl Chunks {
+    pub(super) fn new(body: Body) -> Self {
+        Self(Some(body).filter(|body| !body.is_end_stream()))
+    }
+
+    fn least_size(&self) -> u64 {
+        self.0.as_ref().map_or(0, |body| body.size_hint().lower())
+    }
+
+    async fn next(&mut self) -> Option<Result<Bytes, axum::Error>> {
+        let frame = self.0.as_mut()?.frame().await;
+        self.0.take_if(|body| body.is_end_stream() || !matches!(frame, Some(Ok(_))));
+        Some(frame?.map(|frame| frame.into_data().unwrap_or_default()))
+    }
+}
+
+impl Drop for Chunks {
+    fn drop(&mut self) {
+        if let Some(mut body) = self.0.take()
+            && let Ok(runtime) = tokio::runtime::Handle::try_current()
+        {
+            runtime.spawn(tokio::time::timeout(LINGER, async move { while let Some(Ok(_)) = body.frame().await {} }));
+        }
+    }
+}
 
 fn too_large(limits: &Limits) -> Fault {
     Fault::over_limit("The body", "body_size", limits.body_size).with_code(Code::RequestTooLarge)
@@ -34,18 +68,15 @@ pub(super) fn check_header_size(parts: &Parts, limits: &Limits) -> Result<(), Fa
     Ok(())
 }
 
-pub(super) async fn read(mut body: Body, limits: &Limits) -> Result<Bytes, Fault> {
-    if body.size_hint().lower() > limits.body_size.0 as u64 {
+pub(super) async fn read(mut body: Chunks, limits: &Limits) -> Result<Bytes, Fault> {
+    if body.least_size() > limits.body_size.0 as u64 {
         return Err(too_large(limits));
     }
     let reading = async {
         // Nearly every body comes in one chunk, which needs no copy.
         let (mut first, mut all) = (Bytes::new(), Vec::new());
-        while !body.is_end_stream()
-            && let Some(frame) = body.frame().await
-        {
-            let chunk =
-                frame.map_err(|_| Fault::new(Code::BadRequest, "The body broke off"))?.into_data().unwrap_or_default();
+        while let Some(chunk) = body.next().await {
+            let chunk = chunk.map_err(|_| Fault::new(Code::BadRequest, "The body broke off"))?;
             if first.len() + all.len() + chunk.len() > limits.body_size.0 {
                 return Err(too_large(limits));
             } else if first.is_empty() && all.is_empty() {
@@ -63,7 +94,7 @@ pub(super) async fn read(mut body: Body, limits: &Limits) -> Result<Bytes, Fault
 /// Gives the JSON of a POST request, and its files if it has any.
 pub(super) async fn read_post(
     headers: &HeaderMap,
-    body: Body,
+    body: Chunks,
     limits: &Limits,
 ) -> Result<(Bytes, Option<Files>), Fault> {
     let content_type = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();
@@ -97,11 +128,11 @@ pub(super) async fn read_post(
 }
 
 /// Reads up to the first file. The files stay on the wire until a service takes them.
-async fn read_multipart(body: Body, boundary: &str, limits: &Limits) -> Result<(Bytes, Option<Files>), Fault> {
+async fn read_multipart(body: Chunks, boundary: &str, limits: &Limits) -> Result<(Bytes, Option<Files>), Fault> {
     let most_bytes = (limits.upload_size.0 as u64)
         .saturating_mul(limits.upload_files as u64)
         .saturating_add(limits.body_size.0 as u64 * 2);
-    if body.size_hint().lower() > most_bytes {
+    if body.least_size() > most_bytes {
         return Err(
             Fault::over_limit("An uploaded file", "upload_size", limits.upload_size).with_code(Code::RequestTooLarge)
         );
@@ -111,8 +142,11 @@ async fn read_multipart(body: Body, boundary: &str, limits: &Limits) -> Result<(
         .for_field("operations", limits.body_size.0 as u64)
         .for_field("map", limits.body_size.0 as u64);
     // multer buffers all that is ready, so yielding after each chunk is what keeps a fast client's files out of memory.
-    let chunks = futures_util::StreamExt::then(body.into_data_stream(), |chunk| async {
-        (chunk, tokio::task::yield_now().await).0
+    let chunks = futures_util::stream::unfold((body, false), |(mut body, has_begun)| async move {
+        if has_begun {
+            tokio::task::yield_now().await;
+        }
+        Some((body.next().await?, (body, true)))
     });
     let mut multipart =
         multer::Multipart::with_constraints(chunks, boundary, multer::Constraints::new().size_limit(sizes));

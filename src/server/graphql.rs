@@ -11,6 +11,7 @@ use http::request::Parts;
 use http::{HeaderValue, Method, header};
 
 use super::accept::{Accept, Json, accepts_gzip};
+use super::body::Chunks;
 use super::origin::Origin;
 use super::respond::{self, Wishes};
 use super::{body, streams, websocket};
@@ -47,7 +48,7 @@ pub(super) async fn handle(gateway: &Gateway, request: http::Request<Body>) -> R
         kind: None,
         has_errors: false,
     };
-    let outcome = exchange.respond(parts, body).await;
+    let outcome = exchange.respond(parts, Chunks::new(body)).await;
     let result = if outcome.is_err() {
         "refused"
     } else if exchange.has_errors {
@@ -79,7 +80,7 @@ impl Exchange<'_> {
         }
     }
 
-    async fn respond(&mut self, mut parts: Parts, body: Body) -> Result<Response, Refusal> {
+    async fn respond(&mut self, mut parts: Parts, body: Chunks) -> Result<Response, Refusal> {
         let (limits, server) = (&self.settings.limits, &self.settings.server);
         body::check_header_size(&parts, limits)?;
         let is_get = parts.method == Method::GET || parts.method == Method::HEAD;

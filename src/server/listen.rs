@@ -67,6 +67,8 @@ impl Server {
             .server
             .workers
             .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+        // The usual soft limit of 1,024 open files is far below `limits.connections`.
+        let _ = rlimit::increase_nofile_limit(u64::MAX);
         let start_worker = |index| {
             let runtime = runtime()?;
             let handle = runtime.handle().clone();
@@ -144,6 +146,9 @@ async fn serve(stream: std::net::TcpStream, routes: Arc<Routes>, permit: Connect
     let _ = stream.set_nodelay(true);
     let (limits, closing) =
         (routes.gateway.shared.config.load().settings.limits.clone(), routes.gateway.shared.closing.child_token());
+    // A client that stops reading would otherwise hold its connection, and its response, for ever.
+    #[cfg(target_os = "linux")]
+    let _ = socket2::SockRef::from(&stream).set_tcp_user_timeout(Some(limits.body_timeout.0));
     let (routes, permit) = (&*routes, &permit);
     let service = hyper::service::service_fn(move |request: http::Request<Incoming>| async move {
         let mut request = request.map(Body::new);

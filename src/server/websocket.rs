@@ -40,12 +40,19 @@ struct Frame {
     payload: Option<Box<RawValue>>,
 }
 
-/// What an operation has to say; `None` when it is complete.
+enum Report {
+    Event(Event),
+    Complete,
+    /// A subscription that the shutdown ended.
+    Interrupted,
+}
+
+/// What an operation has to say.
 struct Output {
     id: Arc<str>,
     /// Tells it from an earlier operation with the same id.
     number: u64,
-    event: Option<Event>,
+    report: Report,
 }
 
 /// One operation's way to the socket.
@@ -56,9 +63,9 @@ struct Outlet {
 }
 
 impl Outlet {
-    async fn emit(&self, event: Option<Event>) {
+    async fn emit(&self, report: Report) {
         // If the socket is gone, this task is about to be aborted.
-        let _ = self.outputs.send(Output { id: Arc::clone(&self.id), number: self.number, event }).await;
+        let _ = self.outputs.send(Output { id: Arc::clone(&self.id), number: self.number, report }).await;
     }
 }
 
@@ -144,9 +151,16 @@ impl Session {
                     silent_ticks += 1;
                     self.keep_alive(silent_ticks).await?;
                 }
-                () = closing.cancelled() => return Err((1001, "The gateway is shutting down")),
+                () = closing.cancelled() => break,
             }
         }
+        // Queries and mutations get their answers. Subscriptions end in silence, so that the client resumes them.
+        while !self.running.is_empty()
+            && let Some(output) = outputs.recv().await
+        {
+            self.deliver(output).await?;
+        }
+        Err((1001, "The gateway is shutting down"))
     }
 
     async fn keep_alive(&mut self, silent_ticks: u32) -> Result<(), Closing> {
@@ -182,6 +196,9 @@ impl Session {
         };
         match (frame.kind.as_str(), self.is_legacy) {
             ("connection_init", _) if self.is_acknowledged => Err((4429, "Too many initialisation requests")),
+            ("connection_init", _) if json.len() > self.limits.header_size.0 => {
+                Err((1009, "The payload exceeds `limits.header_size`"))
+            }
             ("connection_init", _) => {
                 let payload = frame
                     .payload
@@ -204,9 +221,11 @@ impl Session {
 
     /// A browser cannot set a WebSocket's headers, so those in the payload stand in for ones that the upgrade lacked.
     fn initialise(&mut self, payload: Option<Value>) {
-        const MOST_HEADERS: usize = 100;
+        let config = self.gateway.shared.config.load();
+        let is_allowed =
+            |name: &str| config.settings.server.init_headers.iter().any(|allowed| allowed.eq_ignore_ascii_case(name));
         let tables = payload.iter().flat_map(|payload| [payload, &payload["headers"]]).filter_map(Value::as_object);
-        for (name, value) in tables.flatten().take(MOST_HEADERS) {
+        for (name, value) in tables.flatten().filter(|(name, _)| is_allowed(name)) {
             if let (Ok(name), Some(Ok(value))) = (name.parse::<HeaderName>(), value.as_str().map(HeaderValue::from_str))
             {
                 self.caller.headers.entry(name).or_insert(value);
@@ -214,7 +233,7 @@ impl Session {
         }
         // Browsers send `Cache-Control: no-cache` with every upgrade, which says nothing about the queries.
         self.caller.headers.remove(header::CACHE_CONTROL);
-        (self.caller.init, self.is_acknowledged) = (payload, true);
+        (self.caller.init, self.is_acknowledged) = (payload.map(Arc::new), true);
     }
 
     async fn start(&mut self, id: Arc<str>, payload: Box<RawValue>) -> Result<(), Closing> {
@@ -234,21 +253,25 @@ impl Session {
         caller.span = gateway.shared.traces.as_ref().map(|traces| traces.request(&caller.headers));
         let task = tokio::spawn(async move {
             let outlet = Outlet { id, number, outputs };
-            let refusal = operate(&gateway, payload.get(), caller, &outlet).await.err();
-            outlet.emit(refusal.map(|refusal| Event::refused(&refusal, false))).await;
+            let last = operate(&gateway, payload.get(), caller, &outlet).await;
+            outlet.emit(last.unwrap_or_else(|refusal| Report::Event(Event::refused(&refusal, false)))).await;
         });
         self.running.insert(key, (number, AbortOnDropHandle::new(task)));
         Ok(())
     }
 
-    async fn deliver(&mut self, Output { id, number, event }: Output) -> Result<(), Closing> {
+    async fn deliver(&mut self, Output { id, number, report }: Output) -> Result<(), Closing> {
         if self.running.get(&id).is_none_or(|(running, _)| *running != number) {
             return Ok(());
         }
-        if !matches!(event, Some(Event::Next(_))) {
+        if !matches!(report, Report::Event(Event::Next(_))) {
             self.running.remove(&id);
         }
-        self.send_event(&id, event).await
+        match report {
+            Report::Event(event) => self.send_event(&id, Some(event)).await,
+            Report::Complete => self.send_event(&id, None).await,
+            Report::Interrupted => Ok(()),
+        }
     }
 
     async fn send_event(&mut self, id: &str, event: Option<Event>) -> Result<(), Closing> {
@@ -268,7 +291,7 @@ impl Session {
     }
 }
 
-async fn operate(gateway: &Gateway, json: &str, caller: Caller, outlet: &Outlet) -> Result<(), Refusal> {
+async fn operate(gateway: &Gateway, json: &str, caller: Caller, outlet: &Outlet) -> Result<Report, Refusal> {
     let (started, request) = (std::time::Instant::now(), Request::from_json(json.as_bytes())?);
     let prepared = gateway.prepare(&request).await?;
     let kind = prepared.kind();
@@ -283,13 +306,16 @@ async fn operate(gateway: &Gateway, json: &str, caller: Caller, outlet: &Outlet)
         OperationType::Subscription => {
             let mut events = gateway.subscribe(prepared, caller).await?;
             count(false);
-            while let Some(event) = events.recv().await {
-                outlet.emit(Some(event)).await;
-            }
-            return Ok(());
+            let relaying = async {
+                while let Some(event) = events.recv().await {
+                    outlet.emit(Report::Event(event)).await;
+                }
+                Report::Complete
+            };
+            return Ok(gateway.shared.closing.run_until_cancelled(relaying).await.unwrap_or(Report::Interrupted));
         }
     };
     count(reply.has_errors);
-    outlet.emit(Some(Event::Next(reply.payload.body.clone()))).await;
-    Ok(())
+    outlet.emit(Report::Event(Event::Next(reply.payload.body.clone()))).await;
+    Ok(Report::Complete)
 }

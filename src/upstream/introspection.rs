@@ -91,6 +91,14 @@ impl Service {
             },
             Err(_) => format!("it answered with status {status} and something other than JSON"),
         };
+        let reason = match status.as_u16() {
+            301..=308 => format!(
+                "{reason}; redirects are not followed, so use the URL that it leads to, which often ends in `/`"
+            ),
+            401 | 403 => format!("{reason}; it may need a credential in `headers`"),
+            404 | 405 => format!("{reason}; check the URL's path"),
+            _ => reason,
+        };
         // A passing fault must not be taken for an old server, or the schema would silently lose features.
         let is_passing = matches!(status.as_u16(), 301..=308 | 401 | 404 | 408 | 429 | 502..);
         Err(if is_passing { Problem::Unreachable(reason) } else { Problem::Refused(reason) })

@@ -47,7 +47,7 @@ pub(crate) struct Service {
 pub(crate) struct Caller {
     pub(crate) headers: HeaderMap,
     /// The payload of a WebSocket client's `connection_init`.
-    pub(crate) init: Option<serde_json::Value>,
+    pub(crate) init: Option<std::sync::Arc<serde_json::Value>>,
     pub(crate) request_id: HeaderValue,
     pub(crate) span: Option<Span>,
 }
@@ -144,6 +144,8 @@ impl Service {
         let mut headers = self.headers.outgoing(caller, with_credentials);
         let span = caller.span.as_ref().map(|span| span.fetch(&self.name, &mut headers));
 
+        // An upload fails just as well when its client breaks off.
+        let is_telling = !matches!(body, Body::Upload(..));
         let own_deadline = started + self.timeout;
         let mut left = false;
         let exchange = async {
@@ -176,7 +178,7 @@ impl Service {
             Err(failure) => {
                 let code = failure.fault.extensions.code;
                 // A request that the caller's own deadline cut short says nothing about the service.
-                if left && code != Code::InvalidServiceResponse && Instant::now() < deadline {
+                if left && is_telling && code != Code::InvalidServiceResponse && Instant::now() < deadline {
                     self.breaker.failed();
                 }
                 span.inspect(|span| span.fail(failure_kind(code)));

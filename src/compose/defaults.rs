@@ -1,0 +1,64 @@
+//! Default values that are not of their type. Older servers run with those, but clients' tools may not.
+
+use apollo_compiler::ast::{Type, Value};
+
+use super::{Kind, Member, Model, Report, listed};
+use crate::config::Diagnostic;
+
+/// The service still applies its own default, so the input becomes optional.
+pub(super) fn drop_invalid(model: &mut Model<'_>, report: &mut Report) {
+    let mut found = Vec::new();
+    for (ty, definition) in model.types.values().enumerate() {
+        for (field, member) in definition.members.iter().enumerate() {
+            let inputs = member
+                .arguments
+                .iter()
+                .enumerate()
+                .map(|(argument, input)| (Some(argument), input))
+                .chain([(None, member)]);
+            let invalid = inputs
+                .filter(|(_, input)| input.default.as_ref().is_some_and(|value| !fits(model, value, &input.own_type)));
+            found.extend(invalid.map(|(argument, _)| (ty, field, argument)));
+        }
+    }
+    let (mut coordinates, mut first) = (Vec::new(), None);
+    for (ty, field, argument) in found {
+        let mut coordinate = format!("{}.{}", model.types[ty].own, model.types[ty].members[field].own);
+        let member = &mut model.types[ty].members[field];
+        let input: &mut Member = match argument {
+            Some(argument) => &mut member.arguments[argument],
+            None => member,
+        };
+        coordinate.extend(argument.map(|_| format!("({}:)", input.own)));
+        (input.default, input.ty, input.own_type) =
+            (None, input.ty.clone().nullable(), input.own_type.clone().nullable());
+        first.get_or_insert(input.own.clone());
+        coordinates.push(coordinate);
+    }
+    if let Some(first) = first {
+        let message = format!(
+            "in `{}`, the default of {} is not of its type, and is left out of the stitched schema",
+            model.name,
+            listed(coordinates)
+        );
+        report.add(Diagnostic::warning(message).at(model.place_of(&first)));
+    }
+}
+
+fn fits(model: &Model<'_>, value: &Value, ty: &Type) -> bool {
+    let Some(definition) = model.types.get(ty.inner_named_type()) else { return true };
+    match (value, definition.kind) {
+        (Value::Null, _) => !ty.is_non_null(),
+        (Value::List(items), _) if ty.is_list() => items.iter().all(|item| fits(model, item, ty.item_type())),
+        (Value::Enum(name), Kind::Enum) => definition.member(name).is_some(),
+        (Value::Object(entries), Kind::Input) => entries
+            .iter()
+            .all(|(name, value)| definition.member(name).is_some_and(|field| fits(model, value, &field.own_type))),
+        (Value::Int(number), Kind::Int) => number.try_to_i32().is_ok(),
+        (Value::Int(_) | Value::Float(_), Kind::Float)
+        | (Value::Int(_) | Value::String(_), Kind::Id)
+        | (Value::String(_), Kind::String)
+        | (Value::Boolean(_), Kind::Boolean) => true,
+        (_, kind) => kind == Kind::Scalar,
+    }
+}
