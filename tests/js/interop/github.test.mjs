@@ -26,6 +26,7 @@ function startGitHub(t, schema) {
     nodes: ({ ids }) => ids.map((id) => node({ id })),
     viewer: ann,
     search: { nodes: [issue, repository, ann] },
+    addProjectV2ItemById: () => ({}),
     addComment: ({ input }) => ({ subject: node({ id: input.subjectId }) }),
   };
   root.relay = root;
@@ -98,11 +99,16 @@ for (const [file, schema] of Object.entries(schemas)) {
 }
 
 test('init configures GitHub by introspection, and keeps its ids opaque', async (t) => {
-  const gateway = await stitchWithInit(t, { github: await startGitHub(t, schemas['schema.json']) });
+  const github = await startGitHub(t, schemas['schema.json']);
+  const gateway = await stitchWithInit(t, { github });
   assert.deepEqual(await gateway.data(`{ viewer { id } node(id: "${idOf(repository)}") { ... on Starrable { stargazerCount } } }`), {
     viewer: { id: idOf(ann) },
     node: { stargazerCount: 7 },
   });
+  // `projectId` takes a ProjectV2 here, although the schema has a Project too: a guess by name would refuse this id.
+  const input = { projectId: globalId('github', 'ProjectV2', 'PVT_kwDOAAAABQ'), contentId: idOf(issue) };
+  await gateway.data('mutation ($input: AddProjectV2ItemByIdInput!) { addProjectV2ItemById(input: $input) { clientMutationId } }', { input });
+  assert.deepEqual(github.calls.at(-1), ['addProjectV2ItemById', { input: { projectId: 'PVT_kwDOAAAABQ', contentId: issue.id } }]);
 });
 
 test("a prefix keeps GitHub's User apart from another service's", async (t) => {

@@ -56,6 +56,13 @@ for (const [family, { ids, own, global: id }] of Object.entries(families)) {
   });
 }
 
+test('init takes ids that it cannot see for opaque ones', async (t) => {
+  const { own, global: id } = families.Shopify;
+  const shop = await startService(t, sdl, { products: [], node: nodeAmong([{ __typename: 'Product', id: own }]) });
+  const gateway = await stitchWithInit(t, { shop });
+  assert.deepEqual(await gateway.data('query ($id: ID!) { node(id: $id) { id } }', { id }), { node: { id } });
+});
+
 for (const field of ['node(id: ID!): Node', 'nodes(ids: [ID!]!): [Node]!']) {
   test(`an old id answered with a newer one, by ${field}`, async (t) => {
     const product = { __typename: 'Product', id: 'P_new', title: 'Kettle' };
