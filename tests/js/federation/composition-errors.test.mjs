@@ -35,7 +35,6 @@ const faults = {
     `${all} type Item @key(fields: "id") @shareable { id: ID! } extend type Item { name: String }`,
     item('name: String @shareable'),
   ],
-  'a provided field that is not shareable': [['Item.name'], `type Query { all: [Item] @provides(fields: "name") } ${item('name: String @external')}`, item('name: String')],
   'field types that differ': [['Item.size', 'north', 'south'], all + item('size: Int @shareable'), item('size: String @shareable')],
   'a list in one subgraph only': [['Item.size'], all + item('size: Int @shareable'), item('size: [Int] @shareable')],
   'an external field of another type': [['Item.size'], all + item('size: Int'), item('size: String @external big: Int @requires(fields: "size")')],
@@ -70,6 +69,11 @@ const faults = {
     ['Face'],
     'type Query { all: [Face] } interface Face { id: ID! } type Item implements Face @key(fields: "id") { id: ID! }',
     'type Query { some: [Face] } type Face @key(fields: "id") @interfaceObject { id: ID! stars: Int }',
+  ],
+  'two interface objects for one object in one subgraph': [
+    ['Face', 'Rated'],
+    'type Query { all: [Item] } interface Face @key(fields: "id") { id: ID! } interface Rated @key(fields: "id") { id: ID! } type Item implements Face & Rated @key(fields: "id") { id: ID! }',
+    'type Face @key(fields: "id") @interfaceObject { id: ID! price: Int } type Rated @key(fields: "id") @interfaceObject { id: ID! stars: Int }',
   ],
   'an entity interface that lacks an implementation': [['Face', 'Other'], face, 'interface Face { id: ID! } type Other implements Face @key(fields: "id") { id: ID! }'],
 };

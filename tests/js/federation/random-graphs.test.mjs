@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { randomSubgraphs } from './support/random-graph.mjs';
+import { randomSubgraphs, withoutProvides } from './support/random-graph.mjs';
 import { randomSource } from './support/random.mjs';
 import { composeWithApollo } from './support/references.mjs';
 import { checkScenario } from './support/scenario.mjs';
@@ -15,7 +15,9 @@ function findGraph(name, wantedCodes) {
     const subgraphs = randomSubgraphs(random);
     const composed = composeWithApollo(subgraphs);
     const codes = new Set(composed.errors?.map(({ extensions }) => extensions.code));
-    if ([...codes].join() === wantedCodes) return { subgraphs, composed };
+    // Apollo can overlook an unreachable field when some other path provides it.
+    const isDoubtful = () => !composed.errors && composeWithApollo(withoutProvides(subgraphs)).errors;
+    if ([...codes].join() === wantedCodes && !isDoubtful()) return { subgraphs, composed };
   }
 }
 
@@ -31,14 +33,14 @@ async function showingSchemas(subgraphs, check) {
 for (let index = 0; index < RANDOM_GRAPHS; index++) {
   test(`random graph ${index}, which Apollo composes, is answered`, async (t) => {
     const { subgraphs, composed } = findGraph(t.name, '');
-    await showingSchemas(subgraphs, () => checkScenario(t, t.name, { subgraphs }, composed));
+    await showingSchemas(subgraphs, () => checkScenario(t, t.name, { subgraphs, references: ['apollo'] }, composed));
   });
 
   test(`random graph ${index}, where Apollo finds a field unreachable, is refused or else answered`, async (t) => {
     const { subgraphs } = findGraph(t.name, 'SATISFIABILITY_ERROR');
     const { code, stderr } = await runOnFiles('check', subgraphs);
     await showingSchemas(subgraphs, async () => {
-      if (code === 0) await checkScenario(t, t.name, { subgraphs }, composeWithApollo(subgraphs, { runSatisfiability: false }));
+      if (code === 0) await checkScenario(t, t.name, { subgraphs, references: [] });
       else assert.equal(code, 1, stderr);
     });
   });

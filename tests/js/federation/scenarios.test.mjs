@@ -17,6 +17,6 @@ for (const [file, scenarios] of groups) {
 
 test('a reference gateway gave nearly every one of those answers', (t) => {
   const count = (reference) => confirmations.filter((confirmedBy) => confirmedBy === reference).length;
-  t.diagnostic(`${confirmations.length} operations: ${count('apollo')} as Apollo Gateway, ${count('hive')} as Hive Gateway only, ${count(false)} as neither`);
-  assert.ok(count(false) <= confirmations.length / 10);
+  t.diagnostic(`${confirmations.length} operations: ${count('apollo')} as Apollo Gateway, ${count('hive')} as Hive Gateway only, ${count(undefined)} as neither`);
+  assert.ok(count(undefined) <= confirmations.length / 10);
 });

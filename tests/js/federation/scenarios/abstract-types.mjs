@@ -46,6 +46,14 @@ export default {
     queries: ['{ all { top { __typename ... on Book { title } ... on Song { tune } } } }'],
   },
 
+  'a union member with an unreachable field, which the nearer subgraph never returns': {
+    subgraphs: {
+      a: v2(`type Query { all: [T] } type T { id: ID! @shareable top: [Hit] @shareable } union Hit = T type Song { n: Int @shareable tune: String }`),
+      b: v2(`type T @key(fields: "id") { id: ID! top: [Hit] @shareable b: String } union Hit = T | Song type Song { n: Int @shareable }`),
+    },
+    queries: ['{ all { top { ... on T { b } ... on Song { tune } } } }'],
+  },
+
   'an interface with other fields in each subgraph': {
     subgraphs: {
       a: v2(`

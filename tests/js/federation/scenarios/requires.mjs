@@ -227,7 +227,7 @@ export default {
       b: v2(`type T @key(fields: "id") { id: ID! name: String @external slug: String! @shareable @requires(fields: "name") }`),
       c: v2(`type T @key(fields: "slug") { slug: String! views: Int }`),
     },
-    overflowsApollo: true,
+    references: ['hive'],
     queries: ['{ all { views } }'],
   },
 
@@ -265,7 +265,7 @@ export default {
       b: v2(`type T @key(fields: "id") { id: ID! x: Int @external y: Int @shareable @requires(fields: "x") }`),
       c: v2(`type T @key(fields: "id") { id: ID! y: Int @shareable }`),
     },
-    overflowsApollo: true,
+    references: ['hive'],
     queries: ['{ all { x } }', '{ all { y x } }'],
   },
 

@@ -3,6 +3,7 @@
 import { v2 } from './sdl.mjs';
 
 const ENTITIES = ['A', 'B', 'C'];
+const ROOTS = ['Query', 'Mutation'];
 const IMPLEMENTATIONS = ['A', 'B'];
 const KEYS = {
   id: { id: 'ID!' },
@@ -18,10 +19,10 @@ const isLeaf = (type) => ['ID', 'String', 'Int'].includes(namedType(type));
 export function randomSubgraphs(random) {
   const subgraphs = Array.from({ length: 2 + random.below(3) }, (_, index) => new SubgraphWriter(`s${index}`, random));
   const fields = [];
-  for (const parent of ['Query', 'Query', 'Query', 'Value', 'Value', ...ENTITIES.flatMap((entity) => Array(4).fill(entity))]) {
-    const type = random.pick(parent === 'Query' ? FIELD_TYPES.filter((choice) => !isLeaf(choice)) : FIELD_TYPES);
+  for (const parent of ['Query', 'Query', 'Query', 'Mutation', 'Value', 'Value', ...random.shuffled(ENTITIES.flatMap((entity) => Array(4).fill(entity)))]) {
+    const type = random.pick(ROOTS.includes(parent) ? FIELD_TYPES.filter((choice) => !isLeaf(choice)) : FIELD_TYPES);
     const homes = random.shuffled(subgraphs).slice(0, random.chance(parent === 'Value' ? 0.8 : 0.25) ? 2 + random.below(2) : 1);
-    const field = { parent, name: `${parent[0].toLowerCase()}${fields.length}`, type, homes };
+    const field = { parent, name: `${parent[0].toLowerCase()}${fields.length}`, type, homes, takesArgument: random.chance(0.2) };
     homes.forEach((home) => home.add(field, '@shareable'));
     fields.push(field);
   }
@@ -35,22 +36,52 @@ export function randomSubgraphs(random) {
   for (const field of fields) {
     const stranger = subgraphs.find((subgraph) => subgraph.types.get(field.parent)?.fields.has(field.name) === false);
     if (stranger && !field.refers && random.chance(0.15)) stranger.add(field, `@shareable @override(from: "${field.homes[0].name}")`);
-    else if (field.parent !== 'Query' && random.chance(0.05)) field.homes[0].add(field, '@inaccessible');
+    else if (!ROOTS.includes(field.parent) && random.chance(0.05)) field.homes[0].add(field, '@inaccessible');
   }
-  if (random.chance(0.4)) subgraphs.push(interfaceObject(random, subgraphs[0]));
+  if (random.chance(0.5)) addInterfaceField(random, subgraphs);
+  if (random.chance(0.4)) subgraphs.push(...interfaceObjects(random, subgraphs[0]));
   return Object.fromEntries(subgraphs.filter(({ types }) => types.size > 0).map((subgraph) => [subgraph.name, subgraph.print()]));
 }
 
-/** A subgraph that knows `Face` only as an `@interfaceObject`, whose implementations `owner` then has to resolve. */
-function interfaceObject(random, owner) {
+/** A field that one subgraph declares on `Face`, and that others may resolve for some implementations. */
+function addInterfaceField(random, subgraphs) {
+  const field = { name: 'common', type: random.pick(['String', '[Face]', 'C']) };
+  const home = random.pick(subgraphs);
+  home.add({ ...field, parent: 'Face' });
+  for (const parent of IMPLEMENTATIONS) {
+    const other = random.pick(subgraphs);
+    other.add({ ...field, parent }, '@shareable');
+    if (other !== home) home.add({ ...field, parent }, random.pick(['@external', '@shareable']));
+  }
+}
+
+/** Subgraphs that know `Face` only as an `@interfaceObject`, whose implementations `owner` then has to resolve. */
+function interfaceObjects(random, owner) {
   owner.declare('Face').directives.add('@key(fields: "id")');
   for (const name of IMPLEMENTATIONS) owner.addKey(name, 'id');
-  const subgraph = new SubgraphWriter('faces', random);
-  subgraph.types.set('Face', { head: 'type Face', directives: new Set(['@key(fields: "id") @interfaceObject']), fields: new Map() });
-  subgraph.add({ parent: 'Face', name: 'id', type: 'ID!' });
-  subgraph.add({ parent: 'Face', name: 'extra', type: random.pick(['String', '[Face]', 'C']) });
-  subgraph.add({ parent: 'Query', name: 'faces', type: '[Face]' });
-  return subgraph;
+  const fields = [];
+  return ['faces', 'masks'].slice(random.below(2)).map((name) => {
+    const subgraph = new SubgraphWriter(name, random);
+    subgraph.types.set('Face', { head: 'type Face', directives: new Set(['@key(fields: "id") @interfaceObject']), fields: new Map() });
+    const field = { parent: 'Face', name: `${name}Field`, type: random.pick(['String', '[Face]', 'C']) };
+    [{ parent: 'Face', name: 'id', type: 'ID!' }, field, { parent: 'Query', name, type: '[Face]' }].forEach((own) => subgraph.add(own));
+    for (const earlier of fields) {
+      subgraph.add(earlier, '@external');
+      subgraph.add(field, `@requires(fields: "${earlier.name}${isLeaf(earlier.type) ? '' : ' { __typename }'}")`);
+    }
+    fields.push(field);
+    return subgraph;
+  });
+}
+
+/** The same subgraphs without `@provides`, and without the external fields that only it used. */
+export function withoutProvides(subgraphs) {
+  const strip = (sdl) => {
+    const rest = sdl.replace(/@provides\(fields: "[^"]*"\)/g, '');
+    const needed = ['common', ...(rest.match(/@requires\(fields: "[^"]*"/g) ?? []).join().split(/\W+/)];
+    return rest.replace(/(\w+)(\(n: Int\))?: \S+ @external/g, (field, name) => (needed.includes(name) ? field : ''));
+  };
+  return Object.fromEntries(Object.entries(subgraphs).map(([name, sdl]) => [name, strip(sdl)]));
 }
 
 class SubgraphWriter {
@@ -79,7 +110,7 @@ class SubgraphWriter {
       const members = ['C', ...['A', 'Value'].filter(() => random.chance(0.6))];
       type.head = `union Either = ${members.join(' | ')}`;
       members.forEach((member) => this.declare(member));
-    } else if (name !== 'Query') {
+    } else if (!ROOTS.includes(name)) {
       this.add({ parent: name, name: 'code', type: 'String!' }, '@shareable');
     }
     return type;
@@ -90,16 +121,16 @@ class SubgraphWriter {
     for (const [name, type] of Object.entries(KEYS[key])) this.add({ parent, name, type }, '@shareable');
   }
 
-  add({ parent, name, type }, directive = '') {
+  add({ parent, name, type, takesArgument }, directive = '') {
     const { fields } = this.declare(parent);
-    if (!fields.has(name)) fields.set(name, { type, directives: new Set() });
+    if (!fields.has(name)) fields.set(name, { type, takesArgument, directives: new Set() });
     fields.get(name).directives.add(directive);
     if (!isLeaf(type)) this.declare(namedType(type));
   }
 
   /** Gives `field` a `@requires` or `@provides` of some `candidates` of `type` that other subgraphs hold. */
   refer(field, directive, type, candidates) {
-    const selection = this.#externalSelection(type, candidates, 0);
+    const selection = this.#externalSelection(type, candidates.filter(({ takesArgument }) => directive === 'requires' || !takesArgument), 0);
     if (!selection) return;
     this.add(field, `@${directive}(fields: "${selection}")`);
     field.refers = true;
@@ -115,13 +146,14 @@ class SubgraphWriter {
     const chosen = this.random.shuffled(usable).slice(0, 1 + this.random.below(2));
     const selections = chosen.map((field) => {
       this.add(field, '@external');
-      return isLeaf(field.type) ? field.name : `${field.name} { ${this.#externalSelection(namedType(field.type), candidates, depth + 1) || '__typename'} }`;
+      const call = field.takesArgument ? `${field.name}(n: ${this.random.below(2)})` : field.name;
+      return isLeaf(field.type) ? call : `${call} { ${this.#externalSelection(namedType(field.type), candidates, depth + 1) || '__typename'} }`;
     });
     return selections.join(' ');
   }
 
   print() {
-    const printField = ([name, { type, directives }]) => [`${name}: ${type}`, ...directives].filter(Boolean).join(' ');
+    const printField = ([name, { type, takesArgument, directives }]) => [`${name}${takesArgument ? '(n: Int)' : ''}: ${type}`, ...directives].filter(Boolean).join(' ');
     const printType = ({ head, directives, fields }) => [head, ...directives, fields.size > 0 ? `{ ${[...fields].map(printField).join(' ')} }` : ''].join(' ');
     return v2([...this.types.values()].map(printType).join('\n'));
   }

@@ -8,7 +8,7 @@
 //   refused            operations that must be refused before any subgraph is asked
 //   data, ignoredArguments   see World
 //   unknownObjects     { subgraph: ['Product1'] }, see Subgraph
-//   overflowsApollo    true where Apollo's search for routes runs out of stack, so that only its merging is used
+//   references         ['hive'] where Apollo finds no route, or runs out of stack looking for one, and only merges the schemas
 import assert from 'node:assert/strict';
 import { isDeepStrictEqual } from 'node:util';
 import { buildClientSchema, buildSchema, getIntrospectionQuery, parse, validate } from 'graphql';
@@ -19,6 +19,7 @@ import { PLAIN_ROUTER, printTypes, runOnFiles, startStack } from './stack.mjs';
 import { buildSubgraphs } from './subgraph.mjs';
 
 const RANDOM_QUERIES = Number(process.env.RANDOM_QUERIES ?? 10);
+const REFERENCES = { apollo: apolloGateway, hive: hiveGateway };
 const CLIENT_DIRECTIVES = ['skip', 'include', 'deprecated', 'specifiedBy', 'oneOf', 'defer', 'stream'];
 
 const operations = (entries = []) => entries.map((entry) => [entry].flat()).map(([query, variables = {}]) => ({ query, variables }));
@@ -26,16 +27,20 @@ const errorPaths = ({ errors = [] }) => [...new Set(errors.map(({ path }) => pat
 const agree = (one, other) => isDeepStrictEqual(one.data, other.data) && Boolean(one.errors) === Boolean(other.errors);
 
 /** Builds the subgraphs, and finds the right answer to each operation. */
-export async function prepare(name, scenario, composed = composeWithApollo(scenario.subgraphs, { runSatisfiability: !scenario.overflowsApollo })) {
-  const { errors, supergraphSdl, apiSchema } = composed;
+async function prepare(name, scenario, composed) {
+  const runSatisfiability = scenario.references?.includes('apollo') ?? true;
+  const { errors, supergraphSdl, apiSchema } = composed ?? composeWithApollo(scenario.subgraphs, { runSatisfiability });
   assert.deepEqual(errors?.map(({ message }) => message), undefined, 'Apollo composes the scenario');
   const { subgraphs, world, mutations } = buildSubgraphs(scenario, apiSchema);
 
-  let hive;
-  const references = {
-    oneServer: oneServer(apiSchema, world, mutations),
-    apollo: scenario.overflowsApollo ? async () => ({}) : await apolloGateway(supergraphSdl, subgraphs),
-    hive: async (operation) => (hive ??= hiveGateway(supergraphSdl, subgraphs))(operation),
+  const askOneServer = oneServer(apiSchema, world, mutations);
+  const started = {};
+  const findConfirmation = async (operation, expected) => {
+    for (const reference of scenario.references ?? ['apollo', 'hive']) {
+      started[reference] ??= await REFERENCES[reference](supergraphSdl, subgraphs);
+      if (isDeepStrictEqual((await started[reference](operation).catch(() => ({}))).data, expected.data)) return reference;
+    }
+    return undefined;
   };
   const sparing = Object.entries(scenario.spares ?? {}).flatMap(([spared, entries]) => operations(entries).map((operation) => ({ ...operation, spared })));
   const usual = [...operations(scenario.queries), ...sparing];
@@ -45,13 +50,12 @@ export async function prepare(name, scenario, composed = composeWithApollo(scena
   const cases = [];
   for (const operation of [...written, ...randomOperations(apiSchema, randomSource(name), RANDOM_QUERIES)]) {
     mutations.length = 0;
-    const expected = await references.oneServer(operation);
+    const expected = await askOneServer(operation);
     const expectedMutations = [...mutations];
-    const confirms = async (reference) => isDeepStrictEqual((await references[reference](operation).catch(() => ({}))).data, expected.data) && reference;
-    const confirmedBy = (await confirms('apollo')) || (await confirms('hive'));
+    const confirmedBy = await findConfirmation(operation, expected);
     cases.push({ operation, expected, expectedMutations, confirmedBy, isWritten: written.includes(operation), mustBeConfirmed: usual.includes(operation) });
   }
-  return { subgraphs, apiSchema, mutations, cases, references };
+  return { subgraphs, apiSchema, mutations, cases };
 }
 
 export async function checkScenario(t, name, scenario, composed) {

@@ -40,7 +40,7 @@ class Subgraph {
     this.requests.push({ query, variables });
     const document = parse(query);
     const errors = validate(this.schema, document);
-    const fieldResolver = (parent, args, _, info) => this.#resolve(parent, args, info);
+    const fieldResolver = (parent, args, _, info) => (info.parentType.name === '_Service' ? parent.sdl : this.#resolve(parent, args, info));
     const result = errors.length > 0 ? { errors } : await execute({ schema: this.schema, document, variableValues: variables, operationName, fieldResolver });
     if (!('data' in result)) this.#complain(`invalid request: ${result.errors[0].message}`);
     return JSON.parse(JSON.stringify(result));
