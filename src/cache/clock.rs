@@ -1,5 +1,6 @@
 //! The logical clock, and a fixed table of when each tag was last purged.
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
@@ -17,7 +18,8 @@ const LONGEST_QUARANTINE: Duration = Duration::from_secs(24 * 3600);
 pub(super) struct Clock {
     now: AtomicU64,
     last_total_purge: AtomicU64,
-    last_purges: Box<[AtomicU64]>,
+    /// Made by the first purge, so a gateway that never purges does without it.
+    last_purges: OnceLock<Box<[AtomicU64]>>,
     /// When each quarantined service may be cached again. Purges also take turns by this lock.
     quarantines: Mutex<HashMap<Tag, Instant>>,
     counter: Option<Counter>,
@@ -47,7 +49,7 @@ impl From<Tag> for Slot {
 
 impl Clock {
     pub(super) fn new(counter: Option<Counter>) -> Self {
-        let last_purges = (0..SLOTS).map(|_| AtomicU64::new(0)).collect();
+        let last_purges = OnceLock::new();
         Self {
             now: AtomicU64::new(0),
             last_total_purge: AtomicU64::new(0),
@@ -75,7 +77,10 @@ impl Clock {
         if purge.is_total {
             self.last_total_purge.store(tick, Ordering::Relaxed);
         }
-        purge.tags.iter().for_each(|&tag| self.last_purges[Slot::from(tag).0 as usize].store(tick, Ordering::Relaxed));
+        for &tag in &purge.tags {
+            let stamps = self.last_purges.get_or_init(|| (0..SLOTS).map(|_| AtomicU64::new(0)).collect());
+            stamps[Slot::from(tag).0 as usize].store(tick, Ordering::Relaxed);
+        }
         // The clock moves last: whoever sees the new time also sees the stamps.
         self.now.store(tick, Ordering::Release);
         self.counter.as_ref().map(Counter::inc);
@@ -83,7 +88,8 @@ impl Clock {
 
     pub(super) fn is_unpurged(&self, slots: &[Slot], since: u64) -> bool {
         let is_older = |stamp: &AtomicU64| stamp.load(Ordering::Relaxed) <= since;
-        is_older(&self.last_total_purge) && slots.iter().all(|slot| is_older(&self.last_purges[slot.0 as usize]))
+        is_older(&self.last_total_purge)
+            && self.last_purges.get().is_none_or(|stamps| slots.iter().all(|slot| is_older(&stamps[slot.0 as usize])))
     }
 
     /// Whether a mutation of one of the services may have committed, unseen, after `start`.

@@ -56,7 +56,7 @@ struct Entry {
 
 /// The responses of one generation of the graph.
 pub(crate) struct Store {
-    entries: moka::sync::Cache<Box<[u8]>, Arc<Entry>, RandomState>,
+    entries: moka::sync::Cache<Arc<[u8]>, Arc<Entry>, RandomState>,
     clock: Arc<Clock>,
     ttl: Duration,
     max_size: usize,
@@ -72,7 +72,7 @@ impl Store {
     pub(crate) fn new(settings: &CacheSettings, purges: &Purges) -> Self {
         let entries = moka::sync::Cache::builder()
             .max_capacity(settings.max_size.0 as u64)
-            .weigher(|key: &Box<[u8]>, entry: &Arc<Entry>| weight(key, entry).try_into().unwrap_or(u32::MAX))
+            .weigher(|key: &Arc<[u8]>, entry: &Arc<Entry>| weight(key, entry).try_into().unwrap_or(u32::MAX))
             .time_to_live(settings.ttl.0)
             // Purged entries stay until they are evicted, and counting their old hits would keep fresh ones out.
             .eviction_policy(EvictionPolicy::lru())

@@ -147,7 +147,7 @@ pub(super) fn merge_members<'a>(
         let subgraphs_have_it =
             ty.kind == Kind::Object && ty.parts.iter().any(|(model, _)| model.is_subgraph() && has_it(model));
         let lacking =
-            ty.parts.iter().find(|(model, _)| !has_it(model) && !(model.is_subgraph() && subgraphs_have_it)).copied();
+            ty.parts.iter().find(|(model, _)| !(has_it(model) || (model.is_subgraph() && subgraphs_have_it))).copied();
         if let Some(lacking) = lacking.filter(|_| member.is_visible) {
             match ty.kind {
                 Kind::Object if ty.is_root || is_node || ty.viewer_field.is_some() || !has_plain_part => {}

@@ -30,7 +30,7 @@ pub(super) fn name_types(model: &mut Model<'_>, report: &mut Report) {
             let named = model
                 .types
                 .values_mut()
-                .filter(|ty| !is_built_in(&ty.own) && !(ty.own == "Node" && ty.kind == Kind::Interface));
+                .filter(|ty| !is_built_in(&ty.own) && (ty.own != "Node" || ty.kind != Kind::Interface));
             named.for_each(|ty| ty.name = Name::new_unchecked(&format!("{prefix}{}", ty.own)));
         }
         Some(Err(problem)) => report.add(problem),

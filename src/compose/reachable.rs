@@ -18,10 +18,13 @@ struct Holder<'a> {
     provided: Vec<&'a Selection>,
 }
 
+/// A holder, with its selections compared by address.
+type HolderKey = (ServiceId, Vec<*const Selection>);
+
 struct Checker<'a> {
     graph: &'a Graph,
     merged: &'a Merged<'a>,
-    seen: HashSet<(TypeId, Vec<(ServiceId, Vec<*const Selection>)>)>,
+    seen: HashSet<(TypeId, Vec<HolderKey>)>,
     pending: Vec<(TypeId, Vec<Holder<'a>>)>,
     /// Each type and service already reported as cut off from the rest.
     reported: HashSet<(TypeId, Option<ServiceId>)>,

@@ -288,7 +288,7 @@ impl<'a> State<'a> {
             match own.remove(&index).or_else(|| first_failure.clone().filter(|_| is_hopeless)) {
                 None => again.extend(jobs),
                 // Its errors may all have been at nullable fields.
-                Some(problems) if !is_only_suspect && !(is_field && is_about_the_call(&problems)) => {
+                Some(problems) if !(is_only_suspect || (is_field && is_about_the_call(&problems))) => {
                     self.schedule.retry(&sent.batch, jobs.to_vec(), 0)
                 }
                 Some(mut problems) => {

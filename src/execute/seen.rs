@@ -91,13 +91,11 @@ impl<'a> State<'a> {
             }
         }
         let before = change.nodes.len();
-        let is_understood = report
-            .invalidate
-            .into_iter()
-            .flat_map(|list| self.tape.items(list))
-            .fold(true, |all, entry| self.add_named(entry, &mut change).is_some() && all);
-        let is_understood = is_understood
-            && report.invalidate.is_none_or(|list| matches!(self.tape.kind(list), Kind::List | Kind::Null));
+        let mut is_understood =
+            report.invalidate.is_none_or(|list| matches!(self.tape.kind(list), Kind::List | Kind::Null));
+        for entry in report.invalidate.into_iter().flat_map(|list| self.tape.items(list)) {
+            is_understood &= self.add_named(entry, &mut change).is_some();
+        }
         names_a_node |= change.nodes.len() > before;
         change.is_unbounded = !is_understood || (is_mutation && (report.has_errors || !names_a_node));
         Some(change).filter(|change| change.is_unbounded || !change.nodes.is_empty() || !change.whole_types.is_empty())

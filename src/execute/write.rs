@@ -1,7 +1,7 @@
 //! Writes the response straight from the services' answers, with
 //! [null propagation](https://spec.graphql.org/September2025/#sec-Handling-Execution-Errors).
 
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::errors::Step;
 use super::inputs::Unusable;
@@ -132,7 +132,10 @@ impl<'s, 'a> Writer<'s, 'a> {
 
     /// Writes every field, even after one has failed, so that each error is reported. Gives false if one was non-null.
     pub(super) fn group(&mut self, object: Object<'a>, group: &'a Group, path: &Path<'_, 'a>) -> bool {
-        let mut cursors: SmallVec<[Cursor; 8]> = smallvec![Cursor::default(); object.plan.descend.len().max(1)];
+        let mut cursors: SmallVec<[Cursor; 8]> = SmallVec::from_buf([Cursor::default(); _]);
+        if object.plan.descend.len() > cursors.len() {
+            cursors.resize(object.plan.descend.len(), Cursor::default());
+        }
         let mut is_whole = true;
         self.progress.out.push(b'{');
         for (index, field) in group.fields.iter().map(|&field| &object.plan.fields[field]).enumerate() {

@@ -137,7 +137,7 @@ impl Gateway {
             return Ok((fetch(run, storing).await, None));
         };
         let generation = Arc::clone(&run.generation);
-        let (flight, role) = generation.flights.join(key, start, fetch(run, storing));
+        let (flight, role) = generation.flights.join(key, start, Box::pin(fetch(run, storing)));
         let reply = flight.await;
         let reply = match role {
             Role::Leader => reply,

@@ -44,11 +44,13 @@ impl Dialect {
             Self::Global => &[parts.service, parts.type_name],
         };
         let mut plain = Buffer::new();
+        let mut rest = sized(&mut plain, names.iter().map(|name| name.len() + 1).sum::<usize>() + parts.key.len());
         for name in names {
-            plain.extend_from_slice(name.as_bytes());
-            plain.push(b':');
+            rest[..name.len()].copy_from_slice(name.as_bytes());
+            rest[name.len()] = b':';
+            rest = &mut rest[name.len() + 1..];
         }
-        plain.extend_from_slice(parts.key);
+        rest.copy_from_slice(parts.key);
         let start = out.len();
         out.resize(start + plain.len().div_ceil(3) * 4, 0);
         // The space was sized just above, which is all that can fail.
@@ -62,6 +64,14 @@ pub(crate) fn key_hash(key: &[u8]) -> u64 {
     xxhash_rust::xxh3::xxh3_64(key)
 }
 
+/// `SmallVec::resize` fills byte by byte, which shows in a response full of ids.
+#[inline]
+fn sized(buffer: &mut Buffer, length: usize) -> &mut [u8] {
+    *buffer =
+        if length <= buffer.inline_size() { Buffer::from_buf_and_len([0; _], length) } else { vec![0; length].into() };
+    buffer
+}
+
 fn split_name(bytes: &[u8]) -> Option<(&str, &[u8])> {
     let end = bytes.iter().position(|&byte| !(byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'-'))?;
     (end > 0 && bytes[end] == b':').then_some((str::from_utf8(&bytes[..end]).ok()?, &bytes[end + 1..]))
@@ -73,7 +83,7 @@ fn decode_base64(text: &[u8], buffer: &mut Buffer) -> Option<()> {
         &alphabet::STANDARD,
         GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
     );
-    buffer.resize(base64::decoded_len_estimate(text.len()), 0);
+    sized(buffer, base64::decoded_len_estimate(text.len()));
     let length = LENIENT.decode_slice(text, buffer).or_else(|_| {
         let standard = text.iter().filter_map(|&byte| match byte {
             b'\r' | b'\n' => None,

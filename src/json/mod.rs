@@ -159,6 +159,18 @@ impl Tape {
         std::iter::from_fn(move || Some((children.next()?, children.next()?)))
     }
 
+    #[inline]
+    fn is_text(&self, string: Ref, text: &str) -> bool {
+        match *self.token(string) {
+            Token { escaped: true, .. } => self.text(string).as_deref() == Some(text),
+            // Keys are short, so a loop beats a call to `memcmp`.
+            Token { start, end, .. } => {
+                (end - start) as usize == text.len() + 2
+                    && self.bytes[start as usize + 1..].iter().zip(text.bytes()).all(|(&a, b)| a == b)
+            }
+        }
+    }
+
     pub(crate) fn get(&self, object: Ref, key: &str) -> Option<Ref> {
         self.get_near(object, key, &mut Cursor::default())
     }
@@ -173,7 +185,7 @@ impl Tape {
             while at < stop {
                 let (name, value) = (Ref(at), Ref(at + 1));
                 at = self.after(value);
-                if self.content(name).as_deref() == Some(key.as_bytes()) {
+                if self.is_text(name, key) {
                     cursor.0 = at;
                     return Some(value);
                 }

@@ -133,7 +133,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn string(&mut self) -> Result<(), ParseError> {
         let mut token = Token::new(Kind::String, self.at as u32, 0);
         self.at += 1;

@@ -154,7 +154,7 @@ impl Service {
                 return None;
             }
             left = true;
-            Some(self.exchange(body, headers).await)
+            Some(self.exchange(body, headers, caller).await)
         };
         let outcome = match tokio::time::timeout_at(own_deadline.min(deadline), exchange).await {
             Ok(Some(outcome)) => outcome,
@@ -187,22 +187,25 @@ impl Service {
         outcome
     }
 
-    async fn exchange(&self, body: Body, mut headers: HeaderMap) -> Result<Answer, Failure> {
+    async fn exchange(&self, body: Body, mut headers: HeaderMap, caller: &Caller) -> Result<Answer, Failure> {
         let post = |body: reqwest::Body, headers: HeaderMap| {
             let mut request = reqwest::Request::new(Method::POST, self.url.clone());
             (*request.headers_mut(), *request.body_mut()) = (headers, Some(body));
             self.clients.for_requests().execute(request)
         };
-        let response = match body {
-            Body::Query(json) => match post(json.clone().into(), headers.clone()).await {
-                // Most often a pooled connection that the service had closed.
-                Err(_) => post(json.into(), headers).await,
-                response => response,
-            },
-            Body::Mutation(json) => post(json.into(), headers).await,
+        let (mut body, mut again) = match body {
+            Body::Query(json) => (json.clone().into(), Some(json)),
+            Body::Mutation(json) => (json.into(), None),
             Body::Upload(content_type, stream) => {
                 headers::mark_as_upload(&mut headers, content_type);
-                post(stream, headers).await
+                (stream, None)
+            }
+        };
+        let response = loop {
+            match (post(body, headers).await, again.take()) {
+                // Most often a pooled connection that the service had closed.
+                (Err(_), Some(json)) => (body, headers) = (json.into(), self.headers.outgoing(caller, !self.is_public)),
+                (response, _) => break response,
             }
         };
         self.read(response.map_err(|error| self.unreachable(error))?).await
