@@ -158,13 +158,22 @@ fn lookup(model: &Model<'_>, ty: &Definition) -> Option<String> {
 }
 
 fn id_types(model: &Model<'_>, nodes: &HashMap<String, &Name>, suggestion: &mut Suggestion) {
-    // The longest type name that `text` holds, such as `Product` in `deleteProduct`.
+    // The longest type name that `text` ends with, such as `Product` in `deleteProduct` or `UpdateProductInput`.
     let named_in = |text: &str| {
-        nodes
-            .iter()
-            .filter(|(name, _)| plain(text).contains(*name))
-            .max_by_key(|(name, _)| (name.len(), *name))
-            .map(|(_, ty)| *ty)
+        let text = plain(
+            ["Input", "Payload", "ById", "ByIds", "ByNodeId"]
+                .iter()
+                .fold(text, |text, suffix| text.strip_suffix(suffix).unwrap_or(text)),
+        );
+        let found = nodes.iter().filter(|(name, _)| {
+            text.ends_with(*name) || text.strip_suffix('s').is_some_and(|text| text.ends_with(*name))
+        });
+        found.max_by_key(|(name, _)| name.len()).map(|(_, ty)| *ty)
+    };
+    // A wrong guess refuses good ids. Beside `ProjectV2`, a `projectId` need not be that of a `Project`.
+    let is_doubtful = |coordinate: &str, ty: &Name| {
+        let (place, guessed) = (plain(coordinate), plain(ty));
+        nodes.keys().any(|other| *other != guessed && other.contains(&guessed) && place.contains(other))
     };
     let lookups: Vec<String> = suggestion.types.iter().map(|(_, line)| line.clone()).collect();
     // The bare keys of a service with opaque node ids are not those ids.
@@ -174,18 +183,12 @@ fn id_types(model: &Model<'_>, nodes: &HashMap<String, &Name>, suggestion: &mut 
         let kind = model.types[member.target()].kind;
         // A root field that returns just an `ID` most often returns that of what it names.
         let stem = if is_node_id || member.own == context[0] { Some("") } else { before_id(&member.own) };
-        let by_name = stem.filter(|stem| !stem.is_empty()).and_then(|stem| {
-            nodes
-                .iter()
-                .filter(|(name, _)| plain(stem).ends_with(*name))
-                .max_by_key(|(name, _)| name.len())
-                .map(|(_, ty)| *ty)
-        });
+        let by_name = stem.and_then(named_in);
         let by_context = || {
             stem.filter(|stem| stem.is_empty() || plain(stem) == "deleted")
                 .and_then(|_| context.into_iter().find_map(named_in))
         };
-        let target = by_name.or_else(by_context).cloned();
+        let target = by_name.or_else(by_context).filter(|ty| !is_doubtful(&coordinate, ty)).cloned();
         let key_type = |ty: &Name| model.types.get(ty).and_then(|ty| id_field(model, ty)).map(Member::target);
         let fits = kind == Kind::Id
             || (!has_opaque_ids

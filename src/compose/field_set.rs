@@ -26,6 +26,19 @@ pub(super) fn leaf(alias: &Name, name: &Name) -> Selection {
     }))
 }
 
+/// The same text for the same fields in any order.
+pub(super) fn sorted(fields: &[Selection]) -> String {
+    let spell = |selection: &Selection| match selection {
+        Selection::Field(field) => {
+            format!("{}:{}{{{}}}", field.response_name(), field.name, sorted(&field.selection_set))
+        }
+        fragment => fragment.to_string(),
+    };
+    let mut spelled: Vec<String> = fields.iter().map(spell).collect();
+    spelled.sort();
+    spelled.concat()
+}
+
 /// Turns a service's own selection on `ty` into stitched names, or says what is wrong with it.
 pub(super) fn stitch(model: &Model<'_>, ty: &Definition, selections: &[Selection]) -> Result<FieldSet, String> {
     let definition = |own: &Name| model.types.get(own).ok_or_else(|| format!("`{own}` is not a type"));

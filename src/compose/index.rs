@@ -57,10 +57,10 @@ pub(super) fn index<'a>(
 /// Gives false if there is no key that every source has.
 fn put_common_key_first(sources: &mut [TypeSource]) -> bool {
     let keys = sources.first().map_or(&[][..], |source| &source.keys);
-    let Some(common) = keys.iter().find(|key| sources.iter().all(|source| source.keys.contains(key))).cloned() else {
-        return false;
-    };
-    sources.iter_mut().for_each(|source| source.keys.sort_by_key(|key| *key != common));
+    let is_everywhere =
+        |wanted: &String| sources.iter().all(|source| source.keys.iter().any(|key| field_set::sorted(key) == *wanted));
+    let Some(common) = keys.iter().map(|key| field_set::sorted(key)).find(is_everywhere) else { return false };
+    sources.iter_mut().for_each(|source| source.keys.sort_by_key(|key| field_set::sorted(key) != common));
     true
 }
 

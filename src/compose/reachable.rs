@@ -268,7 +268,12 @@ impl<'a> Checker<'a> {
                 unreachable.entry(serving.map(|source| source.service)).or_default().push(name);
             }
             if graph[field.target].kind.is_composite() {
-                self.by_type(field, next).into_iter().for_each(|(ty, holders)| self.visit(ty, holders));
+                // A type that only some of the services can return is avoided by asking one of the others.
+                let count = next.len();
+                for (ty, holders) in self.by_type(field, next).into_iter().filter(|(_, holders)| holders.len() == count)
+                {
+                    self.visit(ty, holders);
+                }
             }
         }
         for (service, fields) in unreachable {

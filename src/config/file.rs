@@ -63,7 +63,16 @@ pub(super) fn mask_secrets(toml: &str) -> String {
             || has_word(&lower, &["purge_token"]);
         let value_start = line.find('=').filter(|_| secret).unwrap_or(line.len());
         masked.push_str(&line[..value_start]);
+        // A value whose quotes were forgotten runs to the end of the line.
+        let is_bare = line[value_start..]
+            .strip_prefix('=')
+            .is_some_and(|value| !value.trim_start().starts_with(['"', '\'', '{', '[']));
         let (mut quote, mut escaped) = (None, false);
+        let value_start = value_start + usize::from(is_bare);
+        if is_bare {
+            masked.push('=');
+            quote = Some('\n');
+        }
         for letter in line[value_start..].chars() {
             let hidden = match quote {
                 Some(open) if letter == open && !escaped => quote.take().is_none(),

@@ -149,7 +149,14 @@ impl Service {
         let own_deadline = started + self.timeout;
         let mut left = false;
         let exchange = async {
-            let _permit = self.permits.acquire().await;
+            // A request that is sent with no time left would only time out, and be blamed on the service.
+            let Ok(_permit) = tokio::time::timeout(self.timeout / 2, self.permits.acquire()).await else {
+                return Some(Err(self.failure(
+                    Code::ServiceOverloaded,
+                    "has as many requests open as its `max_in_flight` allows",
+                    false,
+                )));
+            };
             if !self.breaker.admits() || Instant::now() >= deadline {
                 return None;
             }
@@ -162,12 +169,7 @@ impl Service {
                 Err(self.failure(Code::ServiceTimeout, "did not answer within `server.request_timeout`", left))
             }
             Ok(None) => Err(self.failure(Code::ServiceUnavailable, "is unavailable", false)),
-            Err(_) if left => Err(self.timed_out()),
-            Err(_) => Err(self.failure(
-                Code::ServiceOverloaded,
-                "has as many requests open as its `max_in_flight` allows",
-                false,
-            )),
+            Err(_) => Err(self.timed_out()),
         };
 
         if let Some(metrics) = self.metrics.as_ref().filter(|_| left) {
