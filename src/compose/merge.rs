@@ -4,7 +4,8 @@ use apollo_compiler::ast::{DirectiveLocation, Type};
 use apollo_compiler::{Name, Node, name};
 use foldhash::{HashMap, HashSet};
 
-use super::merge_members::{Conflicts, MergedMember, Position, merge_members};
+use super::merge_members::{Conflicts, MergedMember, Position};
+use super::merge_rules::merge_members;
 use super::model::{Member, rewrap};
 use super::owners::NodeTypes;
 use super::{Definition, FieldKind, Kind, Model, OrderedMap, Report, listed};

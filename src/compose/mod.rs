@@ -18,6 +18,7 @@ mod lint;
 mod lookups;
 mod merge;
 mod merge_members;
+mod merge_rules;
 mod model;
 mod naming;
 mod nodes;

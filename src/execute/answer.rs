@@ -1,9 +1,6 @@
 //! Takes in a service's answer, and gives each job its value.
-//!
-//! Batching must not change the response. So when one job's non-null failure wipes out others in the
-//! same request, those are fetched again.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use http::{HeaderMap, StatusCode, header};
 
 use super::errors::Problem;
@@ -15,9 +12,6 @@ use crate::id::Buffer;
 use crate::json::{Kind, ParseError, Ref};
 use crate::plan::{Call, FieldCall};
 use crate::upstream::{Answer, Failure, Freshness};
-
-/// When a field has failed for this many keys running, it is taken to fail for all, and spared a request for each.
-const MOST_FAILURES_IN_A_ROW: u32 = 16;
 
 /// How the latest mutation field or event went.
 #[derive(Default)]
@@ -115,7 +109,7 @@ impl<'a> State<'a> {
         }
     }
 
-    fn fail(&mut self, jobs: &[JobId], problems: Vec<Problem>) {
+    pub(super) fn fail(&mut self, jobs: &[JobId], problems: Vec<Problem>) {
         let null = self.tape.push_null();
         problems.into_iter().for_each(|problem| self.attach(null, problem));
         jobs.iter().for_each(|&job| self.complete(job, null));
@@ -141,7 +135,11 @@ impl<'a> State<'a> {
     }
 
     /// Gives the errors of each call, and those that belong to none.
-    fn sort_by_call(&self, sent: &Sent, errors: Vec<Problem>) -> (HashMap<usize, Vec<Problem>>, Vec<Problem>) {
+    pub(super) fn sort_by_call(
+        &self,
+        sent: &Sent,
+        errors: Vec<Problem>,
+    ) -> (HashMap<usize, Vec<Problem>>, Vec<Problem>) {
         let (mut own, mut pathless): (HashMap<usize, Vec<Problem>>, Vec<_>) = Default::default();
         for problem in errors {
             match self.call_of(sent, &problem) {
@@ -264,89 +262,6 @@ impl<'a> State<'a> {
                 }
             };
             self.finish(sent, field, job, row, Some(list));
-        }
-    }
-
-    /// Finds out whose failure made `data` null.
-    fn recover(&mut self, sent: &Sent, errors: Vec<Problem>) {
-        let (mut own, mut pathless) = self.sort_by_call(sent, errors);
-        if own.is_empty() {
-            return self.fail(&sent.batch.jobs, pathless);
-        }
-        let (mut again, is_only_suspect) = (Vec::new(), own.len() == 1);
-        let is_about_the_call = |problems: &[Problem]| problems.iter().any(|problem| problem.path.len() == 1);
-        let first_failure = own
-            .get(&0)
-            .filter(|problems| {
-                is_about_the_call(problems) && matches!(self.plan[sent.calls[0].fetch].call, Call::Field(_))
-            })
-            .cloned();
-        for (index, call) in sent.calls.iter().enumerate() {
-            let (jobs, is_field) =
-                (&sent.batch.jobs[call.jobs.clone()], matches!(self.plan[call.fetch].call, Call::Field(_)));
-            let is_hopeless = sent.batch.failed_in_a_row >= MOST_FAILURES_IN_A_ROW && call.fetch == sent.calls[0].fetch;
-            match own.remove(&index).or_else(|| first_failure.clone().filter(|_| is_hopeless)) {
-                None => again.extend(jobs),
-                // Its errors may all have been at nullable fields.
-                Some(problems) if !(is_only_suspect || (is_field && is_about_the_call(&problems))) => {
-                    self.schedule.retry(&sent.batch, jobs.to_vec(), 0)
-                }
-                Some(mut problems) => {
-                    problems.iter_mut().filter(|_| is_field).for_each(Problem::drop_first_step);
-                    problems.append(&mut pathless);
-                    self.blame(call, jobs, problems, true, &mut again);
-                }
-            }
-        }
-        self.retry(sent, again, first_failure.map_or(0, |_| sent.batch.failed_in_a_row + 1));
-    }
-
-    /// Deals with a call whose value is null because of `problems`, whose paths start inside that value.
-    /// `is_placed` says whether the service gave any of them a path.
-    fn blame(
-        &mut self,
-        call: &SentCall,
-        jobs: &[JobId],
-        mut problems: Vec<Problem>,
-        is_placed: bool,
-        again: &mut Vec<JobId>,
-    ) {
-        let (batching, takes_entities) = match &self.plan[call.fetch].call {
-            Call::Field(field) => (field.batching, field.representation.is_some()),
-            _ => (Batching::Single, false),
-        };
-        if batching == Batching::Single {
-            return self.fail(jobs, problems);
-        }
-        let rows: HashSet<usize> =
-            problems.iter().filter_map(|problem| self.index_in(*problem.path.first()?)).collect();
-        problems.iter_mut().for_each(Problem::drop_first_step);
-        let culprit = rows
-            .iter()
-            .next()
-            .and_then(|&row| jobs.get(row))
-            .filter(|_| rows.len() == 1 && batching == Batching::ByPosition);
-        // A batch that fails as a whole may have one key to blame, as Strawberry's `nodes` does for a missing node.
-        let may_split = !rows.is_empty() || (is_placed && !problems.is_empty() && !takes_entities);
-        if jobs.len() == 1 || !may_split {
-            self.fail(jobs, problems);
-        } else if let Some(&culprit) = culprit {
-            self.fail(&[culprit], problems);
-            again.extend(jobs.iter().filter(|&&job| job != culprit));
-        } else {
-            jobs.iter().for_each(|job| self.schedule.jobs[job.0 as usize].is_single = true);
-            again.extend(jobs);
-        }
-    }
-
-    /// Each round finds at least one culprit. Halving keeps the rounds few when there are many.
-    fn retry(&mut self, sent: &Sent, mut jobs: Vec<JobId>, failed_in_a_row: u32) {
-        const ROUNDS_BEFORE_HALVING: u32 = 2;
-        if sent.batch.attempts >= ROUNDS_BEFORE_HALVING && failed_in_a_row == 0 && jobs.len() > 1 {
-            self.schedule.retry(&sent.batch, jobs.split_off(jobs.len() / 2), 0);
-        }
-        if !jobs.is_empty() {
-            self.schedule.retry(&sent.batch, jobs, failed_in_a_row);
         }
     }
 }

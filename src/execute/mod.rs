@@ -8,6 +8,7 @@ mod errors;
 mod inputs;
 mod introspection;
 mod pieces;
+mod recovery;
 mod report;
 mod request;
 mod schedule;
