@@ -137,6 +137,9 @@ for (const purpose of ['SECURITY', 'EXECUTION']) {
   });
 }
 
+test('a feature that is imported without a list is refused too', () =>
+  assertRefused({ north: `${federation('import: { name: "@authenticated", as: "@signedIn" }')} type Query { me: String @signedIn }` }, ['authenticated', 'north']));
+
 test('a directive of a later Federation is refused', () =>
   assertRefused({ north: v2('type Query { me: String @novel }', ['@novel'], '2.99') }, ['novel', 'north']));
 

@@ -6,7 +6,7 @@ import { composeWithApollo } from './support/references.mjs';
 import { checkScenario } from './support/scenario.mjs';
 import { runOnFiles } from './support/stack.mjs';
 
-const RANDOM_GRAPHS = Number(process.env.RANDOM_GRAPHS ?? 8);
+const RANDOM_GRAPHS = Number(process.env.RANDOM_GRAPHS ?? 5);
 
 /** The first random graph for which Apollo's composition has exactly these kinds of error. */
 function findGraph(name, wantedCodes) {

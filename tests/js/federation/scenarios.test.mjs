@@ -8,7 +8,7 @@ const groups = await Promise.all(readdirSync(folder).map(async (file) => [file, 
 const confirmations = [];
 
 for (const [file, scenarios] of groups) {
-  describe(file, () => {
+  describe(file, { concurrency: 3 }, () => {
     for (const [name, scenario] of Object.entries(scenarios)) {
       test(name, async (t) => confirmations.push(...(await checkScenario(t, name, scenario)).map(({ confirmedBy }) => confirmedBy)));
     }

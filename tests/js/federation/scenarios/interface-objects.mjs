@@ -117,6 +117,30 @@ export default {
     queries: ['{ picks { note item { __typename title ... on Book { pages } } } }'],
   },
 
+  'an interface object that cannot be resolved, with a field of its own': {
+    subgraphs: {
+      lists: v2(`type Query { picks: [Media] } type Media @key(fields: "id", resolvable: false) @interfaceObject { id: ID! note: String }`),
+      media: v2(`
+        interface Media @key(fields: "id") { id: ID! title: String }
+        type Book implements Media @key(fields: "id") { id: ID! title: String pages: Int } type Film implements Media @key(fields: "id") { id: ID! title: String }`),
+    },
+    queries: ['{ picks { note title } }', '{ picks { __typename note ... on Book { pages } } }'],
+    harderQueries: ['{ picks { ... on Book { note } } }'],
+  },
+
+  'an interface object whose implementation has an overridden field and a requirement': {
+    subgraphs: {
+      media,
+      print: v2(`
+        type Book @key(fields: "id") {
+          id: ID! title: String @override(from: "media") pages: Int @external weight: Int @requires(fields: "pages") sequel: Book
+        }`),
+      reviews: v2(`type Query { top: [Media] } type Media @key(fields: "id") @interfaceObject { id: ID! stars: Int }`),
+    },
+    queries: ['{ top { ... on Book { weight sequel { pages stars } } } }'],
+    harderQueries: ['{ top { title } }'],
+  },
+
   'interface objects with different, compound keys': {
     subgraphs: {
       media: v2(`
@@ -199,6 +223,16 @@ export default {
       b: v2(`type Media @key(fields: "id") @interfaceObject { id: ID! stats: Stats @shareable } type Stats { likes: Int }`),
     },
     queries: ['{ a { stats { views likes } } books { stats { likes views } } }'],
+  },
+
+  'an interface object that requires a field which another subgraph took over': {
+    subgraphs: {
+      media,
+      print: v2(`type Book @key(fields: "id") { id: ID! title: String @override(from: "media") }`),
+      search: v2(`type Query { found: [Media] } type Media @key(fields: "id") @interfaceObject { id: ID! title: String @external slug: String @requires(fields: "title") }`),
+    },
+    references: ['hive'],
+    harderQueries: ['{ found { slug } books { slug } }'],
   },
 
   'errors in an interface object': {

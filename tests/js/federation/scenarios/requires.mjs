@@ -281,6 +281,19 @@ export default {
     queries: ['{ all { cost } }', '{ all { ... on Book { cost } ... on Item { id } } }'],
   },
 
+  'a requirement of fragments on a type that its holder has in no interface': {
+    subgraphs: {
+      a: v2(`
+        type Query { all: [T] } type T @key(fields: "id") { id: ID! things: [Thing] } union Thing = Cat | Box
+        type Cat @key(fields: "id") { id: ID! } type Box @shareable { id: ID! }`),
+      b: v2(`type Cat @key(fields: "id") { id: ID! name: String }`),
+      c: v2(`
+        type T @key(fields: "id") { id: ID! things: [Thing] @external names: String @requires(fields: "things { ... on Named { name } }") }
+        union Thing = Cat | Box interface Named { name: String } type Cat implements Named @key(fields: "id") { id: ID! name: String @external } type Box @shareable { id: ID! }`),
+    },
+    queries: ['{ all { names } }'],
+  },
+
   '@external on a whole type': {
     subgraphs: {
       a: v2(`type Query { all: [T] } type T @key(fields: "id") { id: ID! size: Size } type Size { w: Int h: Int }`),

@@ -162,6 +162,14 @@ export default {
     queries: ['{ all(limit: 1) { b } }'],
   },
 
+  'defaults that are equal, but spelled differently': {
+    subgraphs: {
+      a: v2(`input Range { from: Int to: Int } type Query { sum(scale: Float = 1, in: Range = { from: 1, to: 2 }): String @shareable }`),
+      b: v2(`input Range { from: Int to: Int } type Query { sum(scale: Float = 1.0, in: Range = { to: 2, from: 1 }): String @shareable }`),
+    },
+    queries: ['{ sum }'],
+  },
+
   'inputs that differ between subgraphs': {
     subgraphs: {
       a: v2(`

@@ -21,7 +21,9 @@ export function randomSubgraphs(random) {
   const fields = [];
   for (const parent of ['Query', 'Query', 'Query', 'Mutation', 'Value', 'Value', ...random.shuffled(ENTITIES.flatMap((entity) => Array(4).fill(entity)))]) {
     const type = random.pick(ROOTS.includes(parent) ? FIELD_TYPES.filter((choice) => !isLeaf(choice)) : FIELD_TYPES);
-    const homes = random.shuffled(subgraphs).slice(0, random.chance(parent === 'Value' ? 0.8 : 0.25) ? 2 + random.below(2) : 1);
+    // Once a mutation field is shared, Apollo overlooks unreachable fields.
+    const isShared = random.chance({ Value: 0.9, Mutation: 0 }[parent] ?? 0.25);
+    const homes = random.shuffled(subgraphs).slice(0, isShared ? 2 + random.below(2) : 1);
     const field = { parent, name: `${parent[0].toLowerCase()}${fields.length}`, type, homes, takesArgument: random.chance(0.2) };
     homes.forEach((home) => home.add(field, '@shareable'));
     fields.push(field);

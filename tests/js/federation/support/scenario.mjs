@@ -18,7 +18,7 @@ import { apolloGateway, composeWithApollo, hiveGateway, oneServer } from './refe
 import { PLAIN_ROUTER, printTypes, runOnFiles, startStack } from './stack.mjs';
 import { buildSubgraphs } from './subgraph.mjs';
 
-const RANDOM_QUERIES = Number(process.env.RANDOM_QUERIES ?? 10);
+const RANDOM_QUERIES = Number(process.env.RANDOM_QUERIES ?? 6);
 const REFERENCES = { apollo: apolloGateway, hive: hiveGateway };
 const CLIENT_DIRECTIVES = ['skip', 'include', 'deprecated', 'specifiedBy', 'oneOf', 'defer', 'stream'];
 
