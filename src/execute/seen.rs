@@ -46,6 +46,7 @@ struct Walker<'s, 'a> {
     /// Records are shared by all objects with the same key, and need one visit.
     visited: Vec<[bool; 2]>,
     listed: HashSet<TypeId>,
+    unidentified: HashSet<TypeId>,
 }
 
 impl<'a> State<'a> {
@@ -54,6 +55,7 @@ impl<'a> State<'a> {
         let mut walker = Walker::new(self, false);
         walker.object(self.object_of(root), false);
         let mut found = walker.found;
+        found.types.extend(walker.unidentified);
         found.nodes.extend(&self.asked);
         found.nodes.extend(self.context.bound.nodes.iter().map(|node| (node.ty, node.key_hash)));
         found.services.clone_from(&self.services_asked);
@@ -61,10 +63,11 @@ impl<'a> State<'a> {
         Some(found).filter(|found| found.freshness.0.is_none_or(|time| !time.is_zero()))
     }
 
-    fn nodes_in(&self, root: RecordId, field: usize) -> Vec<NodeKey> {
+    /// The nodes in a root field's result, and the types of the entities there that no key identifies everywhere.
+    fn nodes_in(&self, root: RecordId, field: usize) -> (Vec<NodeKey>, Vec<TypeId>) {
         let (object, mut walker) = (self.object_of(root), Walker::new(self, true));
         walker.field(object, &object.plan.fields[field], &mut Cursor::default(), false);
-        walker.found.nodes
+        (walker.found.nodes, walker.unidentified.into_iter().collect())
     }
 
     /// What a root field that has just been answered may have changed; `None` if nothing, or if nobody asks.
@@ -73,15 +76,17 @@ impl<'a> State<'a> {
         let field = &object.plan.fields[index];
         let read = field.reads().first().filter(|_| self.context.tracks_nodes && report.maybe_received)?;
         let (service, is_mutation) = (read.service, self.plan.kind == OperationType::Mutation);
+        let (nodes, mut types) = self.nodes_in(root, index);
+        let mut names_a_node = !nodes.is_empty() || !types.is_empty();
+        types.extend(self.graph.holds(field.target).iter().filter(|_| is_mutation));
         let mut change = Change {
             service,
-            nodes: self.nodes_in(root, index),
-            types: if is_mutation { self.graph.holds(field.target).to_vec() } else { Vec::new() },
+            nodes,
+            types,
             whole_types: field.rule.as_ref().map_or_else(Vec::new, |rule| rule.purges.clone()),
             is_unbounded: false,
             may_still_commit: is_mutation && report.is_unanswered,
         };
-        let mut names_a_node = !change.nodes.is_empty();
         // A subscription's arguments say what to watch, not what changed.
         if let (true, Call::Root { arguments, .. }) = (is_mutation, &self.plan[object.plan.joins[read.part].fetch].call)
         {
@@ -98,7 +103,7 @@ impl<'a> State<'a> {
         }
         names_a_node |= change.nodes.len() > before;
         change.is_unbounded = !is_understood || (is_mutation && (report.has_errors || !names_a_node));
-        Some(change).filter(|change| change.is_unbounded || !change.nodes.is_empty() || !change.whole_types.is_empty())
+        Some(change).filter(|change| change.is_unbounded || names_a_node || !change.whole_types.is_empty())
     }
 
     /// Reads one entry of `extensions.invalidate`.
@@ -127,17 +132,18 @@ impl<'a> State<'a> {
     /// The nodes that the joins of a root field added to its result.
     pub(super) fn further_change(&self, root: RecordId, field: usize, earlier: Change) -> Option<Change> {
         let known: HashSet<NodeKey> = earlier.nodes.into_iter().collect();
-        let mut nodes = self.nodes_in(root, field);
+        let (mut nodes, mut types) = self.nodes_in(root, field);
         nodes.retain(|node| !known.contains(node));
+        types.retain(|ty| !earlier.types.contains(ty));
         let change = Change {
             service: earlier.service,
             nodes,
-            types: Vec::new(),
+            types,
             whole_types: Vec::new(),
             is_unbounded: false,
             may_still_commit: false,
         };
-        Some(change).filter(|change| !change.nodes.is_empty())
+        Some(change).filter(|change| !change.nodes.is_empty() || !change.types.is_empty())
     }
 }
 
@@ -149,6 +155,7 @@ impl<'s, 'a> Walker<'s, 'a> {
             counts_ids,
             visited: vec![[false; 2]; state.records.len()],
             listed: HashSet::default(),
+            unidentified: HashSet::default(),
         }
     }
 
@@ -188,9 +195,9 @@ impl<'s, 'a> Walker<'s, 'a> {
                 .nodes
                 .extend(state.with_key(object, &identity.key, key_hash).ok().map(|hash| (identity.ty, hash)));
         }
-        let is_identified = self.found.nodes.len() > before;
+        let is_identified = self.found.nodes.len() > before || plan.depends_on_type;
         if plan.depends_on_type || self.found.nodes.len() - before < plan.identities.len() {
-            self.found.types.extend(def.possible.iter().chain([&plan.ty]));
+            self.unidentified.extend(def.possible.iter().chain([&plan.ty]));
         }
         if def.is_connection {
             self.could_hold(plan.ty);

@@ -10,7 +10,7 @@ use super::planner::{PlanError, Planner, Purpose, Wanted};
 use super::routes::{Route, Want};
 use super::selection::{ItemId, ScopeId};
 use super::*;
-use crate::compose::{FieldKind, Graph, Kind, OrderedMap, ServiceId, TypeId, Via};
+use crate::compose::{FieldKind, Graph, Kind, OrderedMap, ServiceId, TypeId};
 
 pub(super) struct Builder<'p, 'a> {
     pub(super) planner: &'p mut Planner<'a>,
@@ -198,21 +198,17 @@ impl<'p, 'a> Builder<'p, 'a> {
             identities.extend(self.optional_inputs(&node.id, want)?.map(|key| Identity { ty: self.ty, key }));
             return Ok(!identities.is_empty());
         }
-        let first_key = |ty: TypeId, service| graph[ty].source(service).and_then(|source| source.keys.first());
-        for given in &self.wanted.given {
-            let ty = if graph[self.ty].source(given.service).is_some() { self.ty } else { given.target };
-            if let Some(key) = first_key(ty, given.service).filter(|_| identities.is_empty()) {
-                let key = self.optional_inputs(key, Want { level: 0, ..want.only(given.service) })?;
-                identities.extend(key.map(|key| Identity { ty, key }));
+        // Without a common key, a mutation in another subgraph would name it by one that this read does not know.
+        let def = &graph[self.ty];
+        for given in self.wanted.given.iter().filter(|_| def.has_common_key) {
+            if let Some(key) = def.source(given.service).and_then(|source| source.keys.first())
+                && let Some(key) = self.optional_inputs(key, Want { level: 0, ..want.only(given.service) })?
+            {
+                identities.push(Identity { ty: self.ty, key });
+                return Ok(true);
             }
         }
-        let is_entity = graph[self.ty].has_identity()
-            || self
-                .joins
-                .iter()
-                .any(|join| join.resolver.is_some_and(|resolver| matches!(resolver.via, Via::Entities)));
-        // Otherwise a mutation in another subgraph would name it by a key that this read does not know.
-        Ok((!is_entity && identities.is_empty()) || (graph[self.ty].has_common_key && !identities.is_empty()))
+        Ok(!def.has_identity())
     }
 
     fn finish(mut self, output: Group, gate: Option<Gate>) -> Result<Built, PlanError> {

@@ -256,6 +256,10 @@ impl Service {
     pub(crate) fn report(&self, failure: &Failure, caller: &Caller) {
         let kind = failure_kind(failure.fault.extensions.code);
         self.count_error(kind);
+        // While a service is down, a line for each request that was never sent would drown the log.
+        if !failure.maybe_received && failure.detail.is_empty() && kind == "unavailable" {
+            return;
+        }
         tracing::warn!(
             request_id = caller.request_id(),
             service = self.name,
