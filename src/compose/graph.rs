@@ -48,6 +48,7 @@ pub(crate) struct ServiceInfo {
     pub(crate) dialect: Dialect,
     pub(crate) invalidation: Invalidation,
     pub(super) types: HashMap<Name, TypeId>,
+    pub(super) hidden_types: HashSet<Name>,
     pub(crate) directives: HashMap<Name, DirectiveSource>,
     pub(super) warned_of_ids: AtomicBool,
     pub(super) ids_checked: AtomicU32,

@@ -55,7 +55,10 @@ impl Graph {
 
     /// The node type that a service means by a name in an id, even if it does not declare that type.
     pub(crate) fn node_type_in(&self, service: ServiceId, name: &str) -> Option<TypeId> {
-        self.type_in(service, name).or_else(|| self.type_named(name)).filter(|&ty| self[ty].has_identity())
+        // A hidden type is the service's own, and has nothing to do with another service's type of that name.
+        let is_hidden = || self.services.get(service.index()).is_some_and(|info| info.hidden_types.contains(name));
+        let elsewhere = || self.type_named(name).filter(|_| !is_hidden());
+        self.type_in(service, name).or_else(elsewhere).filter(|&ty| self[ty].has_identity())
     }
 
     /// Reads a client's id. `Ok(None)` means that the text is no global id of this graph.

@@ -86,6 +86,7 @@ impl Indexer<'_> {
             dialect: model.settings.ids,
             invalidation: model.settings.invalidation.unwrap_or(model.config.settings.cache.invalidation),
             types: model.types.keys().filter_map(|own| Some((own.clone(), self.id_in(model, own)?))).collect(),
+            hidden_types: model.types.values().filter(|ty| ty.is_hidden).map(|ty| ty.own.clone()).collect(),
             directives: directives.collect(),
             warned_of_ids: false.into(),
             ids_checked: 0.into(),

@@ -6,7 +6,7 @@ use apollo_compiler::ast::Type;
 use super::merge::MergedType;
 use super::merge_members::{Conflicts, MergedMember, Part, Position, conflict, group, rename_type, services};
 use super::model::IdMark;
-use super::{Definition, FieldKind, Kind, Model, OrderedMap, Report};
+use super::{Definition, FieldKind, Kind, Model, OrderedMap, Report, listed};
 use crate::config::Diagnostic;
 
 pub(super) fn merge_members<'a>(
@@ -22,7 +22,7 @@ pub(super) fn merge_members<'a>(
     let has_plain_part = ty.parts.iter().any(|(model, _)| !model.is_subgraph());
     let (is_input, is_output) =
         (conflicts.used_as_input.contains(&ty.name), conflicts.used_as_output.contains(&ty.name));
-    let (mut members, mut uneven) = (OrderedMap::default(), Vec::new());
+    let (mut members, mut uneven, mut lost_a_member) = (OrderedMap::default(), Vec::new(), false);
     for (name, mut parts) in group(declared) {
         if ty.is_root {
             conflicts.settle_root_field(ty, &mut parts, report);
@@ -57,6 +57,7 @@ pub(super) fn merge_members<'a>(
                     uneven.extend(member.parts.iter().find(|part| !part.member.is_hidden).map(|part| (*part, lacking)))
                 }
             }
+            lost_a_member |= !member.is_visible;
         }
         if ty.kind == Kind::Object {
             check_sharing(ty, &member, report);
@@ -65,7 +66,22 @@ pub(super) fn merge_members<'a>(
         members.insert(name, member);
     }
     report_uneven(ty, &uneven, report);
+    if lost_a_member && ty.is_visible && !members.values().any(|member| member.is_visible) {
+        report_empty_intersection(ty, report);
+    }
     members
+}
+
+fn report_empty_intersection(ty: &MergedType<'_>, report: &mut Report) {
+    let Some((model, part)) = ty.parts.last() else { return };
+    let members = if ty.kind == Kind::Enum { "values" } else { "fields" };
+    let message = format!(
+        "`{}` is an input, so it keeps only the {members} that {} have in common, and there are none",
+        ty.name,
+        listed(ty.parts.iter().map(|(model, _)| model.name))
+    );
+    report.add(Diagnostic::error(message).at(model.place_of(&part.own)).with_help(rename_type(model, part)));
+    report.conflicted.insert(ty.name.to_string());
 }
 
 fn report_uneven(ty: &MergedType<'_>, uneven: &[(Part<'_>, (&Model<'_>, &Definition))], report: &mut Report) {

@@ -189,7 +189,7 @@ impl<'a> State<'a> {
                 _ => self.fail_as_malformed(sent, jobs, "a batch is not a list of the right length"),
             }
         }
-        self.retry(sent, again, 0);
+        self.retry(sent, again);
     }
 
     /// Completes a job with a row. Errors on the `list` around it are its errors too.

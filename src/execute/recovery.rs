@@ -10,9 +10,6 @@ use super::state::State;
 use crate::compose::Batching;
 use crate::plan::Call;
 
-/// When a field has failed for this many keys running, it is taken to fail for all, and spared a request for each.
-const MOST_FAILURES_IN_A_ROW: u32 = 16;
-
 impl State<'_> {
     /// Finds out whose failure made `data` null.
     pub(super) fn recover(&mut self, sent: &Sent, errors: Vec<Problem>) {
@@ -22,21 +19,14 @@ impl State<'_> {
         }
         let (mut again, is_only_suspect) = (Vec::new(), own.len() == 1);
         let is_about_the_call = |problems: &[Problem]| problems.iter().any(|problem| problem.path.len() == 1);
-        let first_failure = own
-            .get(&0)
-            .filter(|problems| {
-                is_about_the_call(problems) && matches!(self.plan[sent.calls[0].fetch].call, Call::Field(_))
-            })
-            .cloned();
         for (index, call) in sent.calls.iter().enumerate() {
             let (jobs, is_field) =
                 (&sent.batch.jobs[call.jobs.clone()], matches!(self.plan[call.fetch].call, Call::Field(_)));
-            let is_hopeless = sent.batch.failed_in_a_row >= MOST_FAILURES_IN_A_ROW && call.fetch == sent.calls[0].fetch;
-            match own.remove(&index).or_else(|| first_failure.clone().filter(|_| is_hopeless)) {
+            match own.remove(&index) {
                 None => again.extend(jobs),
                 // Its errors may all have been at nullable fields.
                 Some(problems) if !(is_only_suspect || (is_field && is_about_the_call(&problems))) => {
-                    self.schedule.retry(&sent.batch, jobs.to_vec(), 0)
+                    self.schedule.retry(&sent.batch, jobs.to_vec())
                 }
                 Some(mut problems) => {
                     problems.iter_mut().filter(|_| is_field).for_each(Problem::drop_first_step);
@@ -45,7 +35,7 @@ impl State<'_> {
                 }
             }
         }
-        self.retry(sent, again, first_failure.map_or(0, |_| sent.batch.failed_in_a_row + 1));
+        self.retry(sent, again);
     }
 
     /// Deals with a call whose value is null because of `problems`, whose paths start inside that value.
@@ -87,13 +77,13 @@ impl State<'_> {
     }
 
     /// Each round finds at least one culprit. Halving keeps the rounds few when there are many.
-    pub(super) fn retry(&mut self, sent: &Sent, mut jobs: Vec<JobId>, failed_in_a_row: u32) {
+    pub(super) fn retry(&mut self, sent: &Sent, mut jobs: Vec<JobId>) {
         const ROUNDS_BEFORE_HALVING: u32 = 2;
-        if sent.batch.attempts >= ROUNDS_BEFORE_HALVING && failed_in_a_row == 0 && jobs.len() > 1 {
-            self.schedule.retry(&sent.batch, jobs.split_off(jobs.len() / 2), 0);
+        if sent.batch.attempts >= ROUNDS_BEFORE_HALVING && jobs.len() > 1 {
+            self.schedule.retry(&sent.batch, jobs.split_off(jobs.len() / 2));
         }
         if !jobs.is_empty() {
-            self.schedule.retry(&sent.batch, jobs, failed_in_a_row);
+            self.schedule.retry(&sent.batch, jobs);
         }
     }
 }

@@ -59,8 +59,6 @@ pub(super) struct Batch {
     pub(super) jobs: Vec<JobId>,
     /// How often these jobs were lost to another's failure.
     pub(super) attempts: u32,
-    /// In how many of those attempts, up to the last, the first call failed as a whole.
-    pub(super) failed_in_a_row: u32,
     pub(super) is_write: bool,
 }
 
@@ -108,14 +106,8 @@ impl Schedule {
     }
 
     /// Sends jobs again, apart from all others.
-    pub(super) fn retry(&mut self, like: &Batch, jobs: Vec<JobId>, failed_in_a_row: u32) {
-        self.ready.push(Batch {
-            jobs,
-            attempts: like.attempts + 1,
-            failed_in_a_row,
-            timing: like.timing.clone(),
-            ..*like
-        });
+    pub(super) fn retry(&mut self, like: &Batch, jobs: Vec<JobId>) {
+        self.ready.push(Batch { jobs, attempts: like.attempts + 1, timing: like.timing.clone(), ..*like });
     }
 
     /// Takes a batch that nothing still under way can add to, and numbers its request.
@@ -193,7 +185,6 @@ impl State<'_> {
                     timing,
                     jobs: Vec::new(),
                     attempts: 0,
-                    failed_in_a_row: 0,
                     is_write: std::mem::take(next_is_write),
                 });
                 open.len() - 1

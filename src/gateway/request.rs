@@ -102,7 +102,11 @@ impl<'a> Request<'a> {
             match &*name {
                 "query" => request.query = Some(value),
                 "operationName" => request.operation_name = Some(value),
-                "variables" => request.variables = object("variables", &value)?.to_owned().into(),
+                "variables" => {
+                    serde_json::from_str::<&RawValue>(&value)
+                        .map_err(|error| bad(format!("`variables` is not valid JSON: {error}")))?;
+                    request.variables = object("variables", &value)?.to_owned().into();
+                }
                 "extensions" => request.query_hash = query_hash(&value)?,
                 "doc_id" | "documentId" | "id" => request.document_id = Some(value),
                 _ => {}

@@ -77,7 +77,9 @@ fn directive(name: Name, argument: Name, text: Option<&str>) -> Node<ast::Direct
 }
 
 fn deprecation(member: &Value) -> DirectiveList {
-    let deprecated = || directive(name!("deprecated"), name!("reason"), member["deprecationReason"].as_str());
+    // Introspection spells out the default reason, which SDL leaves out.
+    let reason = member["deprecationReason"].as_str().filter(|reason| *reason != "No longer supported");
+    let deprecated = || directive(name!("deprecated"), name!("reason"), reason);
     (member["isDeprecated"] == true).then(deprecated).into_iter().collect()
 }
 
