@@ -1,6 +1,8 @@
 //! Runs the `nodestitch` binary over real sockets, in front of mock services that record what they are asked.
 
 mod cache;
+mod commands;
+mod library;
 mod operations;
 mod stitching;
 mod support;

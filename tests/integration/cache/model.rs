@@ -167,10 +167,8 @@ impl Run<'_> {
     async fn begin_write(&mut self) {
         self.finish_write().await;
         let (product, user, fresh) = (1 + self.below(PRODUCTS), 1 + self.below(USERS), 1000 + self.writes);
-        let create = format!(
-            r#"mutation {{ createProduct(input: {{ name: "New", price: {fresh}, sellerId: "{}" }}) {{ product {{ name }} }} }}"#,
-            Shop::user(user)
-        );
+        let input = format!(r#"{{ name: "New", price: {fresh}, sellerId: "{}" }}"#, Shop::user(user));
+        let create = format!("mutation {{ createProduct(input: {input}) {{ product {{ name }} }} }}");
         let (service, mutation) = match self.below(8) {
             0..3 => (&self.shop.catalog, set_price(product, fresh)),
             3..5 => (&self.shop.catalog, create),

@@ -12,10 +12,7 @@ async fn no_credential_is_in_the_log_the_errors_or_the_metrics() {
     );
     let url = shop.catalog.url.replace("//", "//user:s3cret-password@") + "?key=s3cret-parameter";
     let gateway = Project::new(&config.replace(&shop.catalog.url, &url)).env("KEY", "s3cret-key").serve().await;
-    let ask = || {
-        let body = json!({ "query": r#"query($id: ID!) { product(id: $id) { name } users { name } }"#, "variables": { "id": "1" } });
-        Answer::of(gateway.post(body).bearer_auth("s3cret-caller"))
-    };
+    let ask = || Answer::of(gateway.post(json!({ "query": "{ productCount }" })).bearer_auth("s3cret-caller"));
     shop.catalog.intercept(|request, _| Reply::raw(500, format!("{:?}", request.headers)));
     let mut shown = ask().await.text;
     let (sent, basic) = (shop.catalog.only_request(), base64("user:s3cret-password"));

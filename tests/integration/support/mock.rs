@@ -35,7 +35,7 @@ impl Received {
     }
 
     fn is_introspection(&self) -> bool {
-        self.query.contains("__schema") || self.query.contains("__type(")
+        ["__schema", "__type(", "_service { sdl }"].iter().any(|field| self.query.contains(field))
     }
 }
 
@@ -118,6 +118,11 @@ impl Service {
         let router = Router::new().fallback(answer).layer(DefaultBodyLimit::disable()).with_state(shared.clone());
         let server = Server::start(router);
         Self { url: format!("http://{}/graphql", server.address), server, shared }
+    }
+
+    /// The config of this service under `name`, with further `keys`.
+    pub(crate) fn table(&self, name: &str, keys: &str) -> String {
+        format!("[services.{name}]\nurl = \"{}\"\n{keys}\n", self.url)
     }
 
     /// The requests since the last call.

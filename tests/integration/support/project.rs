@@ -46,6 +46,17 @@ impl Project {
         Self::empty().file("gateway.toml", config)
     }
 
+    /// Services known only by their SDL, each given as name, SDL and further keys. `rest` ends the config.
+    pub(crate) fn of_schemas(services: &[(&str, &str, &str)], rest: &str) -> Self {
+        let (project, mut config) = (Self::empty(), String::new());
+        for (name, sdl, keys) in services {
+            project.write(&format!("{name}.graphql"), sdl);
+            config +=
+                &format!("[services.{name}]\nurl = \"http://127.0.0.1:0\"\nschema = \"{name}.graphql\"\n{keys}\n");
+        }
+        project.file("gateway.toml", config + rest)
+    }
+
     pub(crate) fn file(self, name: &str, content: impl AsRef<[u8]>) -> Self {
         self.write(name, content);
         self

@@ -1,0 +1,11 @@
+//! The command line, the config file, and what composes.
+
+mod composition;
+mod config;
+mod demo;
+mod diagnostics;
+mod files;
+mod id;
+mod init;
+mod introspection;
+mod plan;
