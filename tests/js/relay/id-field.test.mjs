@@ -13,7 +13,7 @@ test('Relay normalizes and refetches by a renamed id field', async (t) => {
       'fragment App_user on User @refetchable(queryName: "AppRefetchQuery") { name pinned { title } }',
       'mutation AppMutation($id: ID!) { rename(id: $id, name: "Anna") { name } }',
     ],
-    { config: { schemaConfig: { nodeInterfaceIdField: 'nodeId' } } },
+    { config: { schemaConfig: { nodeInterfaceIdField: 'nodeId', nodeInterfaceIdVariableName: 'nodeId' } } },
   );
   const relay = relayClient(t, gateway, artifacts, { getDataID: (record) => record.nodeId });
   const query = relay.execute('AppQuery');
@@ -22,7 +22,9 @@ test('Relay normalizes and refetches by a renamed id field', async (t) => {
   assert.equal(relay.environment.getStore().getSource().get(postId('p1')).title, 'One');
 
   await gateway.ask(artifacts.AppMutation.params.text, { id: userId('u1') });
-  await relay.execute('AppRefetchQuery', { nodeId: userId('u1') }).done;
+  // The variable that useRefetchableFragment fills.
+  const { identifierQueryVariableName } = artifacts.App_user.metadata.refetch.identifierInfo;
+  await relay.execute('AppRefetchQuery', { [identifierQueryVariableName]: userId('u1') }).done;
   assert.deepEqual(query.read().latest.map((post) => post.author.name), ['Anna', 'Bo', 'Anna', 'Anna']);
   assert.deepEqual(relay.warnings, []);
 });
