@@ -1,10 +1,37 @@
-//! Default values that are not of their type. Older servers run with those, but clients' tools may not.
+//! Default values: whether two are the same, and whether one is of its type.
 
+use apollo_compiler::Node;
 use apollo_compiler::ast::{Type, Value};
 
 use super::{Kind, Member, Model, Report, listed};
 use crate::config::Diagnostic;
 
+/// The items of a list. Any other value counts as a list of one.
+pub(super) fn items(value: &Node<Value>) -> &[Node<Value>] {
+    value.as_list().unwrap_or(std::slice::from_ref(value))
+}
+
+/// Whether two spellings give a resolver the same value.
+pub(super) fn are_equal(one: &Node<Value>, other: &Node<Value>) -> bool {
+    match (&**one, &**other) {
+        (Value::Null, _) | (_, Value::Null) => one == other,
+        (Value::List(_), _) | (_, Value::List(_)) => {
+            let (one, other) = (items(one), items(other));
+            one.len() == other.len() && one.iter().zip(other).all(|(one, other)| are_equal(one, other))
+        }
+        (Value::Object(one), Value::Object(other)) => {
+            one.len() == other.len()
+                && one.iter().all(|(name, value)| other.iter().any(|it| it.0 == *name && are_equal(value, &it.1)))
+        }
+        (Value::Float(_), Value::Float(_) | Value::Int(_)) | (Value::Int(_), Value::Float(_)) => {
+            one.to_f64() == other.to_f64()
+        }
+        (Value::Int(number), Value::String(id)) | (Value::String(id), Value::Int(number)) => number.as_str() == id,
+        _ => one == other,
+    }
+}
+
+/// Older servers run with defaults that are not of their type, but clients' tools may not.
 /// The service still applies its own default, so the input becomes optional.
 pub(super) fn drop_invalid(model: &mut Model<'_>, report: &mut Report) {
     let mut found = Vec::new();

@@ -5,6 +5,7 @@ use apollo_compiler::ast::{Directive, DirectiveList, Selection, Value};
 use apollo_compiler::{Name, Node};
 use foldhash::{HashMap, HashSet};
 
+use super::defaults::items;
 use super::model::Key;
 use super::{Kind, Member, Model, Report, field_set};
 use crate::config::{Diagnostic, Place};
@@ -112,7 +113,7 @@ fn read_links(model: &mut Model<'_>, report: &mut Report) -> Vocabulary {
         if spec != "federation" {
             vocabulary.imports.insert(namespace.to_owned(), spec.to_owned());
         }
-        for import in link.specified_argument_by_name("import").and_then(|list| list.as_list()).unwrap_or_default() {
+        for import in link.specified_argument_by_name("import").map(items).unwrap_or_default() {
             let entry = |key: &str| import.as_object()?.iter().find(|(name, _)| name == key)?.1.as_str();
             if let Some(name) = import.as_str().or(entry("name")) {
                 vocabulary.imports.insert(

@@ -21,22 +21,49 @@ pub(crate) struct Identified<'a> {
 #[derive(Clone, Copy)]
 pub(crate) struct KeyTarget {
     pub(crate) service: ServiceId,
-    pub(crate) is_number: bool,
-    is_int: bool,
+    form: KeyForm,
+}
+
+/// The JSON that the receiving type takes.
+#[derive(Clone, Copy, PartialEq)]
+enum KeyForm {
+    Text,
+    Int,
+    Integer,
+    Float,
+    /// A custom scalar, which may be a string or a number.
+    Unknown,
 }
 
 impl KeyTarget {
     pub(crate) fn new(service: ServiceId, own_type: &Type) -> Self {
-        const NUMBERS: &[&str] =
-            &["Int", "Float", "Long", "Short", "Int64", "UnsignedInt", "UnsignedLong", "bigint", "smallint"];
-        let name = own_type.inner_named_type().as_str();
-        Self { service, is_number: NUMBERS.contains(&name), is_int: name == "Int" }
+        let form = match own_type.inner_named_type().as_str() {
+            "ID" | "String" => KeyForm::Text,
+            "Int" => KeyForm::Int,
+            "Long" | "Short" | "Int64" | "UnsignedInt" | "UnsignedLong" | "bigint" | "smallint" => KeyForm::Integer,
+            "Float" => KeyForm::Float,
+            _ => KeyForm::Unknown,
+        };
+        Self { service, form }
     }
 
     /// Where the receiving type is not known.
     pub(crate) fn untyped(service: ServiceId, is_number: bool) -> Self {
-        Self { service, is_number, is_int: false }
+        Self { service, form: if is_number { KeyForm::Integer } else { KeyForm::Text } }
     }
+
+    pub(crate) fn is_number(self) -> bool {
+        matches!(self.form, KeyForm::Int | KeyForm::Integer | KeyForm::Float)
+    }
+
+    /// For a key that came as a custom scalar's number, which is then what such a scalar most likely takes.
+    pub(crate) fn given_a_number(self) -> Self {
+        Self { form: if self.form == KeyForm::Unknown { KeyForm::Float } else { self.form }, ..self }
+    }
+}
+
+fn is_json_number(key: &[u8]) -> bool {
+    key.trim_ascii() == key && serde_json::from_slice::<serde_json::Number>(key).is_ok()
 }
 
 /// GraphQL's `Int` has 32 bits, and a service refuses a whole request for one value beyond them.
@@ -202,9 +229,12 @@ impl Graph {
     /// Writes a node's id as JSON for a service. Gives false if the service has no way to spell that key.
     pub(crate) fn write_service_id(&self, node: Identified<'_>, target: KeyTarget, out: &mut Vec<u8>) -> bool {
         let dialect = self.dialect(target.service, Some(node.ty));
-        if target.is_number {
+        if target.is_number() {
             out.extend_from_slice(node.key);
-            return KeyFormat::Int.admits(node.key) && (!target.is_int || fits_int(node.key));
+            return match target.form {
+                KeyForm::Float => is_json_number(node.key),
+                form => KeyFormat::Int.admits(node.key) && (form != KeyForm::Int || fits_int(node.key)),
+            };
         }
         if dialect == Dialect::Local {
             return str::from_utf8(node.key).map(|key| write_serialized(out, key)).is_ok();

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 use super::merge::MergedType;
 use super::model::rewrap;
 use super::owners::NodeTypes;
-use super::{Definition, FieldKind, Kind, Member, Model, OrderedMap, Report, ServiceId, listed};
+use super::{Definition, FieldKind, Kind, Member, Model, OrderedMap, Report, ServiceId, defaults, listed};
 use crate::config::Diagnostic;
 
 #[derive(Clone)]
@@ -209,7 +209,7 @@ impl Conflicts {
                 ),
             }
             match (&default, &part.member.default) {
-                (Some(one), Some(other)) if one != other => {
+                (Some(one), Some(other)) if !defaults::are_equal(one, other) => {
                     conflict(
                         format!("`{coordinate}` defaults to `{one}` in `{a}` and to `{other}` in `{b}`"),
                         part,

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::state::{Found, Object, State};
 use crate::compose::{IdUse, Identified, KeyTarget, Kind as TypeKind, ServiceId};
-use crate::config::KeyFormat;
+use crate::config::{Dialect, KeyFormat};
 use crate::id::Buffer;
 use crate::json::{Cursor, Kind, Ref, write_key, write_serialized};
 use crate::plan::{Call, FieldPlan, Join, JoinInput, Leaf, Source, Wrapping};
@@ -238,15 +238,20 @@ impl<'a> State<'a> {
             return Ok(());
         };
         let target = receiver.map_or(KeyTarget::untyped(service, leaf.is_number), |(target, _)| target);
+        let target_for = |ty| {
+            let is_custom_number = self.tape.kind(value) == Kind::Number && !leaf.is_number;
+            let is_bare = is_custom_number && self.graph.dialect(service, Some(ty)) == Dialect::Local;
+            if is_bare { target.given_a_number() } else { target }
+        };
         let usage = match (leaf.id, receiver) {
             // A foreign key that only its receiver gives a type.
             (IdUse::NotAnId | IdUse::Untyped, Some((_, IdUse::Reference(ty) | IdUse::Own(ty)))) => IdUse::Reference(ty),
             (usage, _) => usage,
         };
         match self.graph.read_service_id(from, usage, &content, &mut buffer) {
-            Some(node) if self.graph.write_service_id(node, target, out) => {}
+            Some(node) if self.graph.write_service_id(node, target_for(node.ty), out) => {}
             Some(_) => return Err(Unusable::Null),
-            None if target.is_number && leaf.kind == TypeKind::Id && KeyFormat::Int.admits(&content) => {
+            None if target.is_number() && leaf.kind == TypeKind::Id && KeyFormat::Int.admits(&content) => {
                 out.extend_from_slice(&content)
             }
             None => out.extend_from_slice(self.tape.raw(value)),

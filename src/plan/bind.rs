@@ -200,7 +200,7 @@ impl Binder<'_> {
             }
             graph.check_key(expected, node.key, id)?;
         }
-        match node.filter(|_| found.is_some() || target.is_number) {
+        match node.filter(|_| found.is_some() || target.is_number()) {
             Some(node) if graph.write_service_id(node, target, &mut self.bound.json) => {}
             Some(_) => {
                 return Err(invalid(format!(

@@ -128,7 +128,7 @@ impl<'a> Builder<'_, 'a> {
     }
 
     fn leaf(&self, def: &FieldDef, source: Option<&FieldSource>) -> Leaf {
-        let is_number = source.is_some_and(|source| KeyTarget::new(source.service, &source.own_type).is_number);
+        let is_number = source.is_some_and(|source| KeyTarget::new(source.service, &source.own_type).is_number());
         Leaf { kind: self.graph[def.target].kind, id: source.map_or(IdUse::NotAnId, |source| source.id), is_number }
     }
 

@@ -2,7 +2,7 @@
 
 use apollo_compiler::Name;
 use apollo_compiler::ast::Selection;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::collect::{Set, Sets, label};
 use super::joins::{JoinDraft, merged};
@@ -186,7 +186,8 @@ impl<'p, 'a> Builder<'p, 'a> {
     /// What a given part provides on top of its service's own fields.
     pub(super) fn provided(&self, part: usize) -> Sets<'a> {
         match self.graph[self.ty].node.as_ref().filter(|_| self.is_by_id()) {
-            Some(node) => [Set(&node.id), Set(&node.compound)].into_iter().collect(),
+            Some(node) if node.compound.is_empty() => smallvec![Set(&node.id)],
+            Some(node) => smallvec![Set(&node.compound)],
             None => self.wanted.given[part].provided.clone(),
         }
     }

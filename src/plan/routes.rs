@@ -183,6 +183,10 @@ impl<'a> Builder<'_, 'a> {
             given: given.collect(),
             purpose: want.purpose,
         })?;
+        // An object inside a client's id is not looked up: its type may not be refetchable.
+        if from.iter().any(|candidate| candidate.source.is_none()) && self.planner.shapes[child.shape.0].has_joins {
+            return Err(PlanError::Unreachable(self.graph[def.target].name.to_string()));
+        }
         Ok(Choice { from, child: Some(child) })
     }
 
