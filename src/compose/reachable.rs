@@ -4,6 +4,7 @@ use std::cell::RefCell;
 
 use apollo_compiler::ast::{OperationType, Selection};
 use foldhash::HashSet;
+use indexmap::IndexSet;
 
 use super::merge::Merged;
 use super::*;
@@ -227,8 +228,10 @@ impl<'a> Checker<'a> {
         let mut split: OrderedMap<TypeId, Vec<Holder<'a>>> = OrderedMap::default();
         for (target, holder) in holders {
             let Some(source) = self.graph[target].source(holder.service) else { continue };
-            let possible = if source.is_interface_object { &self.graph[target].possible } else { &source.possible };
-            for &ty in possible.iter().filter(|&&ty| self.graph.applies(field.target, ty)) {
+            // An interface object stands for each implementation of its interface.
+            let possible = source.possible.iter().chain(source.is_interface_object.then_some(&target));
+            let objects: IndexSet<_> = possible.flat_map(|&ty| &self.graph[ty].possible).collect();
+            for &ty in objects.into_iter().filter(|&&ty| self.graph.applies(field.target, ty)) {
                 split.entry(ty).or_default().push(holder.clone());
             }
         }

@@ -16,7 +16,13 @@ struct Values {
 
 impl<'a> State<'a> {
     pub(super) fn new_record(&mut self, object: ObjectId, given: &[Ref], lane: Lane) -> RecordId {
-        self.records.push(Record { object, first_part: self.parts.len() as u32, lane, replaced_by: None });
+        self.records.push(Record {
+            object,
+            first_part: self.parts.len() as u32,
+            lane,
+            replaced_by: None,
+            is_settled: false.into(),
+        });
         self.parts.extend(given.iter().copied().map(Some));
         self.parts.extend(self.plan[object].joins.iter().map(|_| None));
         RecordId(self.records.len() as u32 - 1)
@@ -59,7 +65,7 @@ impl<'a> State<'a> {
 
     /// Gives false if an input has yet to arrive.
     fn try_join(&mut self, id: RecordId, index: usize) -> bool {
-        if self.record(id).replaced_by.is_some() {
+        if self.record(id).replaced_by.is_some() || self.is_over_budget() {
             return true;
         }
         let object = self.object_of(id);
@@ -120,7 +126,7 @@ impl<'a> State<'a> {
             Some(Gate::Typed { service, variants, .. }) => {
                 self.type_of(value, *service).and_then(|ty| variants.get(ty)).map(|variant| {
                     let given: SmallVec<[Ref; 2]> =
-                        (0..object.plan.given).filter_map(|part| self.part(object, part)).collect();
+                        (0..object.plan.given).filter_map(|part| self.part(object, part)).chain([value]).collect();
                     self.enter(variant, &given, lane, None)
                 })
             }
@@ -172,7 +178,8 @@ impl<'a> State<'a> {
     ) {
         let leader = values.all[values.leader];
         if let Some(item) = wrapping.item() {
-            let stream = streamed.and_then(|field| field.stream.as_deref());
+            let stream =
+                streamed.and_then(|field| Some((field.stream.as_ref()?.lane, self.initial_count(field, leader))));
             let mut walks: SmallVec<[_; 2]> = values.all.iter().map(|&list| self.tape.walk(list)).collect();
             let mut items = Values { all: values.all.clone(), leader: values.leader };
             for index in 0.. {
@@ -189,7 +196,7 @@ impl<'a> State<'a> {
                     &items,
                     shape,
                     item,
-                    stream.filter(|stream| index >= stream.initial_count).map_or(lane, |stream| stream.lane),
+                    stream.filter(|&(_, initial_count)| index >= initial_count).map_or(lane, |(lane, _)| lane),
                     None,
                 );
             }
@@ -199,7 +206,7 @@ impl<'a> State<'a> {
             let plan = &self.plan[variant];
             if plan.joins.is_empty() && plan.given == 1 {
                 self.descend_from(Object { plan, own: Some(leader), record: None }, 0, lane, true);
-            } else {
+            } else if !self.is_over_budget() {
                 self.tape.set_link(leader, self.records.len() as u32);
                 self.enter(variant, &values.all, lane, None);
             }

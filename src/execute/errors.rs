@@ -38,6 +38,10 @@ impl Problem {
         Self { origin: Origin::Gateway(Arc::new(fault)), path: SmallVec::new() }
     }
 
+    pub(super) fn service_message(&self) -> Option<Ref> {
+        if let Origin::Service { message, .. } = self.origin { Some(message) } else { None }
+    }
+
     pub(super) fn without_path(self) -> Self {
         Self { path: SmallVec::new(), ..self }
     }
@@ -133,7 +137,12 @@ impl<'a> State<'a> {
         let is_meant = |field: &&FieldPlan| {
             field.reads().iter().any(|read| read.alias.as_deref() == Some(&alias) && is_part(object, read))
         };
-        object.fields.iter().filter(|field| !field.positions.is_empty()).find(is_meant)
+        let found = object.fields.iter().filter(|field| !field.positions.is_empty()).find(is_meant);
+        let mut keys = object.identities.iter().flat_map(|identity| &identity.key);
+        if found.is_none() && keys.any(|key| is_meant(&&object.fields[key.field])) {
+            self.identity_failed.set(true);
+        }
+        found
     }
 
     /// Goes on along a service's path below `field`, as far as the client selected it. Gives the last field reached.

@@ -149,6 +149,7 @@ impl<'a> State<'a> {
             }
             _ => match self.usable(object, field)? {
                 Some((value, service)) => return self.write_value(value, service, field, field.wrapping, form, out),
+                None if field.wrapping.is_non_null() => return Err(Unusable::Null),
                 None => out.extend_from_slice(b"null"),
             },
         }
@@ -248,7 +249,14 @@ impl<'a> State<'a> {
             (IdUse::NotAnId | IdUse::Untyped, Some((_, IdUse::Reference(ty) | IdUse::Own(ty)))) => IdUse::Reference(ty),
             (usage, _) => usage,
         };
-        match self.graph.read_service_id(from, usage, &content, &mut buffer) {
+        let node = self.graph.read_service_id(from, usage, &content, &mut buffer).map(|node| match (usage, receiver) {
+            // A link from a node's own id, to a type that shares its keys.
+            (IdUse::Own(_), Some((_, IdUse::Reference(ty)))) if service == ServiceId::GATEWAY => {
+                Identified { ty, ..node }
+            }
+            _ => node,
+        });
+        match node {
             Some(node) if self.graph.write_service_id(node, target_for(node.ty), out) => {}
             Some(_) => return Err(Unusable::Null),
             None if target.is_number() && leaf.kind == TypeKind::Id && KeyFormat::Int.admits(&content) => {

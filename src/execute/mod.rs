@@ -58,6 +58,8 @@ pub(crate) struct Outcome {
     pub(crate) headers: HeaderMap,
     /// Present if the response may be stored.
     pub(crate) dependencies: Option<Dependencies>,
+    /// Whether it has an error that a plan made without the cache in mind would not meet.
+    pub(crate) identity_failed: bool,
 }
 
 struct Execution<'a> {
@@ -90,15 +92,17 @@ impl<'a> Execution<'a> {
     /// Reports the change that a root field made, runs its joins, and reports the nodes that those add.
     async fn settle_write(&mut self, root: RecordId, field: usize, on_change: &(dyn Fn(&Change) + Sync)) {
         let change = self.state.change(root, field);
-        change.as_ref().inspect(|change| on_change(change));
+        change.as_ref().filter(|change| !change.is_empty()).inspect(|change| on_change(change));
         self.finish_fetching().await;
-        change.and_then(|change| self.state.further_change(root, field, change)).inspect(on_change);
+        let further = change.map(|change| self.state.further_change(root, field, change));
+        further.filter(|change| !change.is_empty()).inspect(on_change);
     }
 
     fn outcome(self, body: Vec<u8>, has_errors: bool, root: Option<RecordId>) -> Outcome {
         let may_store = self.state.context.tracks_nodes && !has_errors && self.state.returned.is_empty();
         let dependencies = root.filter(|_| may_store).and_then(|root| self.state.dependencies(root));
-        Outcome { body: body.into(), has_errors, headers: self.state.returned, dependencies }
+        let identity_failed = self.state.identity_failed.get();
+        Outcome { body: body.into(), has_errors, headers: self.state.returned, dependencies, identity_failed }
     }
 }
 
@@ -117,6 +121,7 @@ pub(crate) async fn query_in_pieces<'a>(
     mut emit: impl FnMut(Bytes, &HeaderMap),
 ) -> Outcome {
     let mut execution = Execution::new(context);
+    execution.state.streams_nulls = format != Format::Relay;
     let root = execution.state.enter(context.plan.root, &[], Lane::default(), None);
     let mut pieces = pieces::Pieces::new(root, format);
     let mut is_idle = false;
@@ -141,7 +146,7 @@ pub(crate) async fn mutation<'a>(context: &'a Context<'a>, on_change: &(dyn Fn(&
             execution.step().await;
             execution.settle_write(root, field, on_change).await;
         }
-        if !progress.write_field(&execution.state, root, field) {
+        if !progress.write_field(&execution.state, root, field) || execution.state.is_over_budget() {
             break;
         }
     }

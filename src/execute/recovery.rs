@@ -14,7 +14,10 @@ impl State<'_> {
     /// Finds out whose failure made `data` null.
     pub(super) fn recover(&mut self, sent: &Sent, errors: Vec<Problem>) {
         let (mut own, mut pathless) = self.sort_by_call(sent, errors);
-        if own.is_empty() {
+        if own.is_empty() && sent.batch.jobs.len() > 1 && pathless.iter().any(|problem| self.blames_a_key(problem)) {
+            let halves = sent.batch.jobs.chunks(sent.batch.jobs.len().div_ceil(2));
+            return halves.for_each(|jobs| self.schedule.retry(&sent.batch, jobs.to_vec()));
+        } else if own.is_empty() {
             return self.fail(&sent.batch.jobs, pathless);
         }
         let (mut again, is_only_suspect) = (Vec::new(), own.len() == 1);
@@ -36,6 +39,13 @@ impl State<'_> {
             }
         }
         self.retry(sent, again);
+    }
+
+    /// A key that does not fit its type fails the whole request, with an error that names its variable.
+    fn blames_a_key(&self, problem: &Problem) -> bool {
+        let is_key_variable = |word: &str| word.strip_prefix('k').is_some_and(|number| number.parse::<u32>().is_ok());
+        let message = problem.service_message().and_then(|message| self.tape.text(message));
+        message.is_some_and(|text| text.split(|letter: char| !letter.is_ascii_alphanumeric()).any(is_key_variable))
     }
 
     /// Deals with a call whose value is null because of `problems`, whose paths start inside that value.

@@ -43,6 +43,9 @@ struct Assembly {
 
 impl State<'_> {
     pub(super) fn next_request(&mut self) -> Option<(Sent, Body)> {
+        if self.is_over_budget() {
+            return None;
+        }
         let (plan, services) = (self.plan, self.context.services);
         let (number, mut batch) = self.schedule.next_batch(|service| services[service.index()].max_batch)?;
         batch.jobs.sort_unstable_by_key(|&job| (self.schedule.job(job).fetch.0, job.0));

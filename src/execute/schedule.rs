@@ -80,6 +80,11 @@ impl Timing {
 }
 
 impl Schedule {
+    #[inline]
+    pub(super) fn byte_count(&self) -> usize {
+        self.keys.len() + size_of_val(&self.jobs[..]) + size_of_val(&self.waiters[..])
+    }
+
     pub(super) fn job(&self, id: JobId) -> &Job {
         &self.jobs[id.0 as usize]
     }

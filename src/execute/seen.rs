@@ -38,6 +38,12 @@ pub(crate) struct Change {
     pub(crate) may_still_commit: bool,
 }
 
+impl Change {
+    pub(super) fn is_empty(&self) -> bool {
+        !self.is_unbounded && self.nodes.is_empty() && self.types.is_empty() && self.whole_types.is_empty()
+    }
+}
+
 struct Walker<'s, 'a> {
     state: &'s State<'a>,
     found: Dependencies,
@@ -70,7 +76,7 @@ impl<'a> State<'a> {
         (walker.found.nodes, walker.unidentified.into_iter().collect())
     }
 
-    /// What a root field that has just been answered may have changed; `None` if nothing, or if nobody asks.
+    /// What a root field that has just been answered may have changed; `None` if it was not sent, or if nobody asks.
     pub(super) fn change(&self, root: RecordId, index: usize) -> Option<Change> {
         let (report, object) = (&self.write_report, self.object_of(root));
         let field = &object.plan.fields[index];
@@ -88,11 +94,13 @@ impl<'a> State<'a> {
             may_still_commit: is_mutation && report.is_unanswered,
         };
         // A subscription's arguments say what to watch, not what changed.
-        if let (true, Call::Root { arguments, .. }) = (is_mutation, &self.plan[object.plan.joins[read.part].fetch].call)
-        {
-            for node in self.context.bound.nodes.iter().filter(|node| arguments.contains(&node.variable)) {
+        let fetch = &self.plan[object.plan.joins[read.part].fetch];
+        if let (true, Call::Root { arguments, .. }) = (is_mutation, &fetch.call) {
+            // In `mutation { reviews { delete(id:) } }` the writing field is below the root.
+            let sent = self.plan.variables_in(&fetch.text);
+            for node in self.context.bound.nodes.iter().filter(|node| sent.contains(&node.variable)) {
                 change.nodes.push((node.ty, node.key_hash));
-                names_a_node |= node.is_certain;
+                names_a_node |= node.is_certain && arguments.contains(&node.variable);
             }
         }
         let before = change.nodes.len();
@@ -103,7 +111,7 @@ impl<'a> State<'a> {
         }
         names_a_node |= change.nodes.len() > before;
         change.is_unbounded = !is_understood || (is_mutation && (report.has_errors || !names_a_node));
-        Some(change).filter(|change| change.is_unbounded || names_a_node || !change.whole_types.is_empty())
+        Some(change)
     }
 
     /// Reads one entry of `extensions.invalidate`.
@@ -130,20 +138,19 @@ impl<'a> State<'a> {
     }
 
     /// The nodes that the joins of a root field added to its result.
-    pub(super) fn further_change(&self, root: RecordId, field: usize, earlier: Change) -> Option<Change> {
+    pub(super) fn further_change(&self, root: RecordId, field: usize, earlier: Change) -> Change {
         let known: HashSet<NodeKey> = earlier.nodes.into_iter().collect();
         let (mut nodes, mut types) = self.nodes_in(root, field);
         nodes.retain(|node| !known.contains(node));
         types.retain(|ty| !earlier.types.contains(ty));
-        let change = Change {
+        Change {
             service: earlier.service,
             nodes,
             types,
             whole_types: Vec::new(),
             is_unbounded: false,
             may_still_commit: false,
-        };
-        Some(change).filter(|change| !change.nodes.is_empty() || !change.types.is_empty())
+        }
     }
 }
 
@@ -199,6 +206,9 @@ impl<'s, 'a> Walker<'s, 'a> {
         if plan.depends_on_type || self.found.nodes.len() - before < plan.identities.len() {
             self.unidentified.extend(def.possible.iter().chain([&plan.ty]));
         }
+        if !self.counts_ids {
+            self.join_inputs(object);
+        }
         if def.is_connection {
             self.could_hold(plan.ty);
         }
@@ -206,6 +216,35 @@ impl<'s, 'a> Walker<'s, 'a> {
         let is_free = state.graph.is_root(plan.ty) || def.viewer_field.is_some();
         let is_tracked_connection = def.is_connection && !state.graph.holds(plan.ty).is_empty();
         self.group(object, &plan.output, is_identified || is_tracked_connection || (is_inside && !is_free));
+    }
+
+    /// What a join gives depends on the fields that go into it, and on the nodes that a link's arguments name.
+    fn join_inputs(&mut self, object: Object<'a>) {
+        let state = self.state;
+        for input in object.plan.joins.iter().flat_map(|join| &join.inputs) {
+            let field = &object.plan.fields[input.field];
+            self.apply(field.rule.as_deref());
+            let Source::Leaf(read, leaf) = &field.source else { continue };
+            let usage = match (leaf.id, input.receiver) {
+                (IdUse::Own(_), _) => continue,
+                (IdUse::Reference(ty), _) | (_, Some((_, IdUse::Reference(ty)))) => IdUse::Reference(ty),
+                _ => continue,
+            };
+            if let Found::Value(value, service) = state.read(object, read, &mut Cursor::default()) {
+                self.ids(value, service, usage);
+            }
+        }
+    }
+
+    /// Notes the nodes that an id, or a list of them, names.
+    fn ids(&mut self, value: Ref, service: ServiceId, usage: IdUse) {
+        let state = self.state;
+        if let Some(id) = state.tape.content(value) {
+            let mut buffer = Buffer::new();
+            let node = state.graph.read_service_id(service, usage, &id, &mut buffer);
+            self.found.nodes.extend(node.map(|node| (node.ty, key_hash(node.key))));
+        }
+        state.tape.items(value).for_each(|item| self.ids(item, service, usage));
     }
 
     fn group(&mut self, object: Object<'a>, group: &'a Group, is_inside: bool) {
@@ -237,7 +276,7 @@ impl<'s, 'a> Walker<'s, 'a> {
         }
     }
 
-    /// A list or a null.
+    /// A list, a null, or a place that may become one.
     fn vacancy(&mut self, field: &'a FieldPlan, is_inside: bool) {
         let graph = self.state.graph;
         match &field.source {
@@ -261,6 +300,15 @@ impl<'s, 'a> Walker<'s, 'a> {
         }
     }
 
+    /// Whether a plain object could become a node or a null without a change to any field that is read from it.
+    fn could_give_way(&self, object: Object<'a>, field: &FieldPlan, wrapping: Wrapping) -> bool {
+        let (graph, plan) = (self.state.graph, object.plan);
+        let reads_nothing = || !wrapping.is_non_null() && plan.fields.iter().all(|field| field.reads().is_empty());
+        plan.identities.is_empty()
+            && !plan.depends_on_type
+            && (graph[field.target].possible.len() > 1 || reads_nothing())
+    }
+
     fn value(&mut self, value: Ref, service: ServiceId, field: &'a FieldPlan, wrapping: Wrapping, is_inside: bool) {
         let state = self.state;
         match (state.tape.kind(value), wrapping.item(), &field.source) {
@@ -269,18 +317,10 @@ impl<'s, 'a> Walker<'s, 'a> {
                 self.vacancy(field, is_inside);
                 state.tape.items(value).for_each(|value| self.value(value, service, field, item, is_inside));
             }
-            (_, None, Source::Leaf(_, leaf)) if self.counts_ids => {
-                let (id, mut buffer) = (state.tape.content(value).unwrap_or_default(), Buffer::new());
-                self.found.nodes.extend(
-                    state
-                        .graph
-                        .read_service_id(service, leaf.id, &id, &mut buffer)
-                        .map(|node| (node.ty, key_hash(node.key))),
-                );
-            }
+            (_, None, Source::Leaf(_, leaf)) if self.counts_ids => self.ids(value, service, leaf.id),
             (_, None, Source::Composite(_, shape)) => {
                 let Some(object) = state.open(&state.plan[*shape], value, service) else { return };
-                if state.is_admitted(object) != Some(true) {
+                if state.is_admitted(object) != Some(true) || self.could_give_way(object, field, wrapping) {
                     self.vacancy(field, is_inside);
                 }
                 self.object(object, is_inside);

@@ -1,5 +1,7 @@
 //! What a run of a plan has learned so far, and how to find a field's value in it.
 
+use std::cell::Cell;
+
 use http::HeaderMap;
 
 use super::Context;
@@ -30,6 +32,11 @@ pub(super) struct State<'a> {
     pub(super) freshness: Freshness,
     pub(super) returned: HeaderMap,
     pub(super) write_report: WriteReport,
+    pub(super) stub_bytes: usize,
+    /// Whether the response has an error of a field that was selected only for the cache.
+    pub(super) identity_failed: Cell<bool>,
+    /// Relay drops a streamed item that is null, so for Relay those go in the first payload.
+    pub(super) streams_nulls: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,6 +49,8 @@ pub(super) struct Record {
     pub(super) lane: Lane,
     /// Set when a gate showed that the object needs another plan or another id.
     pub(super) replaced_by: Option<RecordId>,
+    /// Remembered, as many paths can lead to one record.
+    pub(super) is_settled: Cell<bool>,
 }
 
 /// An object of the response.
@@ -80,7 +89,26 @@ impl<'a> State<'a> {
             freshness: Freshness::default(),
             returned: HeaderMap::new(),
             write_report: WriteReport::default(),
+            stub_bytes: 0,
+            identity_failed: Cell::new(false),
+            streams_nulls: true,
         }
+    }
+
+    /// Aliases multiply joins before any of the response is written, so what they keep is bounded too.
+    #[inline]
+    pub(super) fn is_over_budget(&self) -> bool {
+        const ALWAYS_ALLOWED: usize = 1 << 20;
+        let kept = size_of_val(&self.records[..]) + size_of_val(&self.parts[..]) + self.stub_bytes;
+        kept + self.schedule.byte_count() > self.context.limits.response_size.0.max(ALWAYS_ALLOWED)
+    }
+
+    /// How many items of a field's list are not streamed.
+    pub(super) fn initial_count(&self, field: &FieldPlan, list: Ref) -> usize {
+        let Some(stream) = &field.stream else { return usize::MAX };
+        let nulls =
+            self.tape.items(list).enumerate().filter(|(_, item)| !self.streams_nulls && self.tape.is_null(*item));
+        nulls.last().map_or(0, |(index, _)| index + 1).max(stream.initial_count)
     }
 
     #[inline]
@@ -177,8 +205,7 @@ impl<'a> State<'a> {
             }
             Source::Composite(reads, _) => match self.find(object, reads, &mut Cursor::default()) {
                 Found::Value(value, service) => {
-                    let most = field.stream.as_ref().map_or(usize::MAX, |stream| stream.initial_count);
-                    self.is_value_settled(value, service, field, field.wrapping, most)
+                    self.is_value_settled(value, service, field, field.wrapping, self.initial_count(field, value))
                 }
                 Found::Pending => false,
                 Found::Lost(_) | Found::Missing(_) => true,
@@ -209,8 +236,13 @@ impl<'a> State<'a> {
                 .all(|value| self.is_value_settled(value, service, field, item, usize::MAX));
         }
         self.open(shape, value, service).is_none_or(|object| {
-            self.is_admitted(object)
-                .is_some_and(|is_admitted| !is_admitted || self.are_settled(object, &object.plan.output.fields))
+            let known = object.record.map(|id| &self.record(id).is_settled);
+            let is_settled = known.is_some_and(Cell::get)
+                || self
+                    .is_admitted(object)
+                    .is_some_and(|is_admitted| !is_admitted || self.are_settled(object, &object.plan.output.fields));
+            known.inspect(|known| known.set(is_settled));
+            is_settled
         })
     }
 

@@ -58,6 +58,7 @@ impl<'a> State<'a> {
     }
 
     fn put_on_tape(&mut self, stubs: Stubs) -> Ref {
+        self.stub_bytes += stubs.json.len();
         let Ok(root) = self.tape.parse(&[stubs.json], usize::MAX) else { return self.tape.push_null() };
         let (mut nulls, mut pending) = (stubs.nulls.into_iter(), vec![root]);
         while let Some(value) = pending.pop().filter(|_| nulls.len() > 0) {

@@ -11,7 +11,7 @@ use crate::compose::{IdUse, Identified, Kind as TypeKind, ServiceId};
 use crate::fault::{Code, Fault, Refusal};
 use crate::id::Buffer;
 use crate::json::{Cursor, Kind, Ref, write_key};
-use crate::plan::{FieldPlan, Gate, Group, Leaf, Locator, Source, Wrapping};
+use crate::plan::{FieldPlan, Gate, Group, Leaf, Locator, ObjectPlan, Read, Source, Wrapping};
 
 /// The way to the value being written, as a chain on the stack, so that it costs nothing without errors.
 #[derive(Clone, Copy)]
@@ -117,6 +117,10 @@ pub(super) fn too_large(state: &State<'_>) -> Fault {
 
 impl<'s, 'a> Writer<'s, 'a> {
     pub(super) fn new(state: &'s State<'a>, progress: &'s mut Progress) -> Self {
+        // Joins were left undone, so nothing can be written.
+        if state.is_over_budget() {
+            progress.spent = progress.spent.max(state.context.limits.response_size.0.saturating_add(1));
+        }
         Self { state, progress, later: Vec::new() }
     }
 
@@ -284,7 +288,8 @@ impl<'s, 'a> Writer<'s, 'a> {
         let stream = field.stream.as_deref().filter(|_| is_outermost);
         let (mut items, mut index, mut is_whole) = (self.state.tape.walk(list), 0, true);
         self.progress.out.push(b'[');
-        while stream.is_none_or(|stream| index < stream.initial_count)
+        let initial_count = if is_outermost { self.state.initial_count(field, list) } else { usize::MAX };
+        while index < initial_count
             && let Some(item) = items.next(&self.state.tape)
         {
             if index > 0 {
@@ -310,9 +315,11 @@ impl<'s, 'a> Writer<'s, 'a> {
         match state.part(object, gate.part()).filter(|&part| state.tape.is_null(part)) {
             Some(part) if state.tape.is_marked(part) => {
                 for problem in state.problems.at(part) {
-                    let inner = problem.path.first().filter(|_| matches!(gate, Gate::Owner { .. }));
-                    match inner.and_then(|&step| state.field_at(object.plan, step, &|_, read| read.part == gate.part()))
-                    {
+                    let is_gate = |plan: &ObjectPlan, read: &Read| match gate {
+                        Gate::Owner { part, .. } => read.part == *part,
+                        Gate::Typed { .. } => read.part + 1 == plan.given,
+                    };
+                    match problem.path.first().and_then(|&step| state.field_at(object.plan, step, &is_gate)) {
                         Some(inner) => self.report_below(
                             problem,
                             &problem.path[1..],

@@ -134,7 +134,8 @@ impl Generation {
         }
         let mut only_plan = None;
         if !operation.has_switches() && !operation.defers_or_streams {
-            only_plan = Some(self.plan(&operation, Variant::default(), Rejected::default()).await?);
+            only_plan =
+                Some(self.plan(&operation, Variant::default(), Rejected::default(), self.tracks_nodes()).await?);
         }
         // A name has no space in it, so this can be read in one way only.
         let digest = Sha256::new()
@@ -153,7 +154,7 @@ impl Generation {
         if let Some(planned) = self.operations.variants.get(&key) {
             return Ok(planned);
         }
-        let planned = self.plan(&parsed.operation, key.1.clone(), Rejected::default()).await?;
+        let planned = self.plan(&parsed.operation, key.1.clone(), Rejected::default(), self.tracks_nodes()).await?;
         self.operations.variants.insert(key, Arc::clone(&planned));
         Ok(planned)
     }
@@ -163,12 +164,20 @@ impl Generation {
         operation: &Arc<Operation>,
         variant: Variant,
         rejected: Rejected,
+        tracks_nodes: bool,
     ) -> Result<Arc<Planned>, Fault> {
         let most_fields = self.config.settings.limits.fields;
-        let plan = match self.plan_within(QUICK_FIELDS.min(most_fields), operation, &variant, &rejected) {
+        let (generation, planned) = (Arc::clone(self), Arc::clone(operation));
+        let plan_within = move |most_fields| {
+            plan(
+                &generation.graph,
+                &planned,
+                Options { variant: &variant, tracks_nodes, rejected: &rejected, most_fields },
+            )
+        };
+        let plan = match plan_within(QUICK_FIELDS.min(most_fields)) {
             Err(fault) if fault.extensions.code == Code::LimitExceeded && most_fields > QUICK_FIELDS => {
-                let (generation, operation) = (Arc::clone(self), Arc::clone(operation));
-                off_thread(move || generation.plan_within(most_fields, &operation, &variant, &rejected)).await??
+                off_thread(move || plan_within(most_fields)).await??
             }
             outcome => outcome?,
         };
@@ -179,15 +188,5 @@ impl Generation {
         credentials.dedup();
         let has_public_service = services().any(|service| service.credential_headers().is_empty());
         Ok(Arc::new(Planned { operation: Arc::clone(operation), plan, credentials, has_public_service }))
-    }
-
-    fn plan_within(
-        &self,
-        most_fields: usize,
-        operation: &Operation,
-        variant: &Variant,
-        rejected: &Rejected,
-    ) -> Result<Plan, Fault> {
-        plan(&self.graph, operation, Options { variant, tracks_nodes: self.tracks_nodes(), rejected, most_fields })
     }
 }

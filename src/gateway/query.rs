@@ -184,13 +184,18 @@ impl Gateway {
     }
 }
 
-async fn fetch(run: Run, storing: Option<Storing>) -> Reply {
+async fn fetch(mut run: Run, storing: Option<Storing>) -> Reply {
     let mut context = execute::Context { tracks_nodes: storing.is_some(), ..run.context() };
     // The time spent waiting for another's fetch counts.
     if let Some(storing) = &storing {
         context.deadline -= storing.start.instant().elapsed();
     }
-    let outcome = execute::query(&context).await;
+    let (deadline, mut outcome) = (context.deadline, execute::query(&context).await);
+    // A key that the client did not select must not cost it the answer.
+    if outcome.identity_failed && Box::pin(run.drop_identities()).await.is_ok() {
+        let context = execute::Context { tracks_nodes: false, deadline, ..run.context() };
+        outcome = Box::pin(execute::query(&context)).await;
+    }
     conclude(&run, outcome, Vec::new(), storing)
 }
 

@@ -8,7 +8,7 @@ use tokio::time::Instant;
 use super::operations::{Parsed, Planned};
 use super::{Gateway, Generation, Request};
 use crate::execute::Context;
-use crate::fault::Refusal;
+use crate::fault::{Fault, Refusal};
 use crate::plan::{Bound, Rejected, Variables, Variant, bind};
 use crate::upstream::{Caller, Uploads};
 
@@ -29,6 +29,7 @@ pub(super) struct Run {
     pub(super) generation: Arc<Generation>,
     planned: Arc<Planned>,
     variables: Variables,
+    variant: Variant,
     bound: Bound,
     pub(super) caller: Caller,
     uploads: Option<Uploads>,
@@ -90,21 +91,13 @@ impl Prepared<'_> {
         Ok(Box::pin(self.generation.variant(&self.parsed, self.variant.clone())).await?)
     }
 
-    pub(super) async fn bind(mut self, mut planned: Arc<Planned>, caller: Caller) -> Result<Run, Refusal> {
+    pub(super) async fn bind(mut self, planned: Arc<Planned>, caller: Caller) -> Result<Run, Refusal> {
         let (variables, generation) = (self.take_variables()?, self.generation);
-        let mut rejected = Rejected::default();
-        loop {
-            let mut bound = bind(&generation.graph, &planned.plan, &variables, &generation.config.settings.limits)?;
-            if bound.rejected.is_empty() {
-                if let Some(uploads) = &self.uploads {
-                    uploads.expect(bound.files.iter().map(|file| &file.name)).await;
-                }
-                return Ok(Run { generation, planned, variables, bound, caller, uploads: self.uploads });
-            }
-            // The prebuilt text would send the refused argument, so this request gets a plan without that field.
-            rejected.extend(bound.rejected.drain());
-            planned = Box::pin(generation.plan(&planned.operation, self.variant.clone(), rejected.clone())).await?;
+        let (planned, bound) = generation.bind(planned, &variables, &self.variant, generation.tracks_nodes()).await?;
+        if let Some(uploads) = &self.uploads {
+            uploads.expect(bound.files.iter().map(|file| &file.name)).await;
         }
+        Ok(Run { generation, planned, variables, variant: self.variant, bound, caller, uploads: self.uploads })
     }
 
     /// For an operation that is never answered from the cache.
@@ -114,7 +107,36 @@ impl Prepared<'_> {
     }
 }
 
+impl Generation {
+    async fn bind(
+        self: &Arc<Self>,
+        mut planned: Arc<Planned>,
+        variables: &Variables,
+        variant: &Variant,
+        tracks_nodes: bool,
+    ) -> Result<(Arc<Planned>, Bound), Fault> {
+        let mut rejected = Rejected::default();
+        loop {
+            let mut bound = bind(&self.graph, &planned.plan, variables, &self.config.settings.limits)?;
+            if bound.rejected.is_empty() {
+                return Ok((planned, bound));
+            }
+            // The prebuilt text would send the refused argument, so this request gets a plan without that field.
+            rejected.extend(bound.rejected.drain());
+            planned = Box::pin(self.plan(&planned.operation, variant.clone(), rejected.clone(), tracks_nodes)).await?;
+        }
+    }
+}
+
 impl Run {
+    /// Plans again, without the keys that only the cache needs.
+    pub(super) async fn drop_identities(&mut self) -> Result<(), Fault> {
+        let (generation, variant) = (&self.generation, &self.variant);
+        let planned = generation.plan(&self.planned.operation, variant.clone(), Rejected::default(), false).await?;
+        (self.planned, self.bound) = generation.bind(planned, &self.variables, variant, false).await?;
+        Ok(())
+    }
+
     /// The request's time starts now.
     pub(super) fn context(&self) -> Context<'_> {
         let (generation, settings) = (&*self.generation, &*self.generation.config.settings);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use apollo_compiler::ast::Type;
+use apollo_compiler::ast::{Type, Value};
 use foldhash::HashMap;
 
 use super::{Call, Input, Plan, VariableId, VariableKey, Variables};
@@ -55,6 +55,7 @@ struct Binder<'a> {
 }
 
 pub(crate) fn bind(graph: &Graph, plan: &Plan, variables: &Variables, limits: &Limits) -> Result<Bound, Fault> {
+    check_size(plan, variables, limits)?;
     let mut ids = 0;
     for fetch in &plan.fetches {
         if let Call::IdsInArgument { value, is_list: true } = &fetch.call {
@@ -86,12 +87,29 @@ pub(crate) fn bind(graph: &Graph, plan: &Plan, variables: &Variables, limits: &L
             None => default().iter().for_each(|value| binder.verbatim(value)),
         }
         binder.bound.ranges.push(start..binder.bound.json.len());
-        // One large variable can be used by many fields.
-        if binder.bound.json.len() > limits.response_size.0 {
-            return Err(Fault::over_limit("The size of all arguments together", "response_size", limits.response_size));
-        }
     }
     Ok(binder.bound)
+}
+
+/// One large variable can be used in many places, and each gets a copy.
+fn check_size(plan: &Plan, variables: &Variables, limits: &Limits) -> Result<(), Fault> {
+    fn charge(left: usize, value: &Value, variables: &Variables) -> Option<usize> {
+        match value {
+            Value::Variable(name) => left.checked_sub(variables.get(name).map_or(0, Input::weight)),
+            Value::List(items) => items.iter().try_fold(left, |left, item| charge(left, item, variables)),
+            Value::Object(entries) => entries.iter().try_fold(left, |left, (_, value)| charge(left, value, variables)),
+            _ => Some(left),
+        }
+    }
+    let ids = plan.fetches.iter().filter_map(|fetch| match &fetch.call {
+        Call::IdsInArgument { value, .. } => Some(value),
+        _ => None,
+    });
+    let mut values = plan.variables.iter().map(|variable| &variable.value).chain(ids);
+    match values.try_fold(limits.response_size.0, |left, value| charge(left, value, variables)) {
+        Some(_) => Ok(()),
+        None => Err(Fault::over_limit("The size of all arguments together", "response_size", limits.response_size)),
+    }
 }
 
 impl Binder<'_> {

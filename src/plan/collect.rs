@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 
 use apollo_compiler::ast::{Directive, DirectiveList, DirectiveLocation, Field, Selection, Value};
 use apollo_compiler::{Name, Node};
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::operation::ABSENT;
@@ -52,6 +52,26 @@ pub(super) struct Collection<'a> {
 impl<'a> Collected<'a> {
     pub(super) fn first(&self) -> &'a Field {
         self.fields[0]
+    }
+
+    /// apollo-compiler takes two list arguments for equal when one starts with the other.
+    pub(super) fn has_uneven_lists(&self) -> bool {
+        fn are_uneven(one: &Value, other: &Value) -> bool {
+            match (one, other) {
+                (Value::List(one), Value::List(other)) => {
+                    one.len() != other.len() || one.iter().zip(other).any(|(one, other)| are_uneven(one, other))
+                }
+                (Value::Object(one), Value::Object(other)) => {
+                    let other: HashMap<_, _> = other.iter().map(|(name, value)| (name, value)).collect();
+                    one.iter().any(|(name, one)| other.get(name).is_some_and(|other| are_uneven(one, other)))
+                }
+                _ => false,
+            }
+        }
+        self.fields[1..].iter().flat_map(|field| &field.arguments).any(|argument| {
+            let first = self.first().arguments.iter().find(|first| first.name == argument.name);
+            first.is_some_and(|first| are_uneven(&argument.value, &first.value))
+        })
     }
 
     pub(super) fn sets(&self) -> Sets<'a> {

@@ -1,5 +1,7 @@
 //! Plans one field of an object.
 
+use std::sync::Arc;
+
 use apollo_compiler::ast::{DirectiveLocation, OperationType, Value};
 use apollo_compiler::{Name, Node};
 use smallvec::{SmallVec, smallvec};
@@ -11,7 +13,7 @@ use super::planner::{Given, PlanError, Purpose, STEPS_TO_PLAN_A_FIELD, Wanted};
 use super::routes::{Candidate, Want};
 use super::selection::{Applied, Item, ScopeId};
 use super::*;
-use crate::compose::{Batching, FieldDef, FieldKind, FieldSource, IdUse, KeyTarget, ServiceId};
+use crate::compose::{Batching, CacheRule, FieldDef, FieldKind, FieldSource, IdUse, KeyTarget, ServiceId};
 use crate::fault::Fault;
 
 /// A field with its arguments and directives, as one service is asked for it.
@@ -45,10 +47,22 @@ impl<'a> Builder<'_, 'a> {
             positions: positions.map(|span| span.offset() as u32).collect(),
             lane: self.lane,
             stream: self.planner.stream(field),
-            rule: def.and_then(|def| def.rule.clone()),
+            rule: def.and_then(|def| self.rule_of(def)),
             is_by_id: def.is_some_and(|def| matches!(def.kind, FieldKind::NodeById)),
         });
         Ok(self.fields.len() - 1)
+    }
+
+    /// A link to a root field is under that field's rule too.
+    fn rule_of(&self, def: &FieldDef) -> Option<Arc<CacheRule>> {
+        let FieldKind::LinkToRoot { field, .. } = &def.kind else { return def.rule.clone() };
+        let called = self.graph.root(OperationType::Query).and_then(|query| self.graph[query].fields.get(field));
+        let rules = || def.rule.iter().chain(called.and_then(|called| called.rule.as_ref()));
+        Some(Arc::new(CacheRule {
+            ttl: rules().filter_map(|rule| rule.ttl).min(),
+            depends_on: rules().flat_map(|rule| rule.depends_on.iter().copied()).collect(),
+            purges: Vec::new(),
+        }))
     }
 
     fn source(&mut self, def: &'a FieldDef, collected: &Collected<'a>, want: Want) -> Result<Source, PlanError> {

@@ -65,6 +65,18 @@ impl Input {
         })
     }
 
+    /// Roughly the bytes that a copy takes.
+    pub(super) fn weight(&self) -> usize {
+        const EACH_VALUE: usize = 16;
+        let content = match self {
+            Self::Null | Self::Boolean(_) => 0,
+            Self::Number(text) | Self::Text(text) | Self::Upload(text) => text.len(),
+            Self::List(items) => items.iter().map(Self::weight).sum(),
+            Self::Object(entries) => entries.iter().map(|(name, value)| name.len() + value.weight()).sum(),
+        };
+        EACH_VALUE + content
+    }
+
     /// The text of a string or a number, either of which can be an id.
     pub(crate) fn as_id(&self) -> Option<&str> {
         match self {

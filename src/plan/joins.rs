@@ -16,6 +16,8 @@ pub(super) struct JoinDraft<'a> {
     pub(super) resolver: Option<&'a Resolver>,
     pub(super) inputs: Vec<JoinInput>,
     pub(super) key_length: usize,
+    /// For an entity interface: what is selected from each implementation.
+    pub(super) branches: Vec<(Name, Vec<ItemId>)>,
     requires: &'a [Selection],
     lane: Lane,
     call: Call,
@@ -87,6 +89,7 @@ impl<'a> Builder<'_, 'a> {
             resolver: None,
             key_length: inputs.len(),
             inputs,
+            branches: Vec::new(),
             requires: &[],
             lane: self.lane,
             call,
@@ -154,7 +157,7 @@ impl<'a> Builder<'_, 'a> {
     }
 
     pub(super) fn finish_join(&mut self, draft: JoinDraft<'a>, items: Vec<ItemId>, reach: Vec<u64>) -> Join {
-        let JoinDraft { service, resolver, inputs, key_length, lane, mut call, mut rest, .. } = draft;
+        let JoinDraft { service, resolver, inputs, key_length, branches, lane, mut call, mut rest, .. } = draft;
         let (graph, drafts) = (self.graph, &mut self.planner.drafts);
         if let Some(resolver) = resolver {
             let on = Name::new_unchecked(graph.name_in(service, resolver.as_type));
@@ -174,10 +177,11 @@ impl<'a> Builder<'_, 'a> {
                 }
                 Call::IdsInArgument { .. } | Call::IdsInField(_) => {}
             }
-            let block = match is_conditional && !items.is_empty() {
+            let mut block = match is_conditional && !items.is_empty() {
                 true => Block { on: None, has_typename, items: Vec::new(), branches: vec![(on, items)] },
                 false => Block { on: Some(on).filter(|_| !is_conditional), has_typename, items, branches: Vec::new() },
             };
+            block.branches.extend(branches);
             rest.block = Some(drafts.add_block(block));
         }
         drafts.fetches.push(FetchDraft { service, call, rest, reach });

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use apollo_compiler::ast::{Argument, OperationType, Type, Value};
 use apollo_compiler::{Name, Node};
+use foldhash::HashSet;
 use smallvec::SmallVec;
 
 use crate::compose::{Batching, CacheRule, IdUse, InputSource, KeyTarget, Kind, ServiceId, TypeId};
@@ -95,7 +96,7 @@ pub(crate) struct Lane(pub(super) u32);
 pub(crate) enum Gate {
     /// The owner's part of a node fetched by id. `ids` are the fields with the id asked for and the id answered.
     Owner { part: usize, ids: Option<[usize; 2]> },
-    /// The part that tells which type an `@interfaceObject` is, and the plans to go on with.
+    /// The part that tells which type an `@interfaceObject` is, and the plans to go on with, whose last given part it is.
     Typed { part: usize, service: ServiceId, variants: Variants },
 }
 
@@ -250,6 +251,16 @@ pub(crate) fn service_bit(service: ServiceId) -> u64 {
 }
 
 impl Plan {
+    /// The variables of a text and of the fragments below it.
+    pub(crate) fn variables_in(&self, text: &Text) -> HashSet<VariableId> {
+        let (mut variables, mut seen, mut pending) = (HashSet::default(), HashSet::default(), vec![text]);
+        while let Some(text) = pending.pop() {
+            variables.extend(&text.variables);
+            pending.extend(text.fragments.iter().filter(|&&id| seen.insert(id)).map(|&id| &self[id]));
+        }
+        variables
+    }
+
     /// Roughly the bytes that the plan takes.
     pub(crate) fn weight(&self) -> usize {
         let objects = self

@@ -6,11 +6,11 @@ use smallvec::{SmallVec, smallvec};
 
 use super::collect::{Set, Sets, label};
 use super::joins::{JoinDraft, merged};
-use super::planner::{PlanError, Planner, Purpose, Wanted};
+use super::planner::{Given, PlanError, Planner, Purpose, Wanted};
 use super::routes::{Route, Want};
 use super::selection::{ItemId, ScopeId};
 use super::*;
-use crate::compose::{FieldKind, Graph, Kind, OrderedMap, ServiceId, TypeId};
+use crate::compose::{FieldKind, Graph, Kind, OrderedMap, ServiceId, TypeDef, TypeId};
 
 pub(super) struct Builder<'p, 'a> {
     pub(super) planner: &'p mut Planner<'a>,
@@ -98,7 +98,10 @@ impl<'p, 'a> Builder<'p, 'a> {
         let asks_type = collection.skipped_a_fragment
             || !collection.deferred.is_empty()
             || collection.fields.values().any(|it| it.first().name == "__typename");
-        if !asks_type && graph[ty].possible.iter().all(|&ty| graph[ty].node.is_none()) {
+        let is_special = |def: &TypeDef| {
+            def.node.is_some() || def.rule.is_some() || def.fields.values().any(|field| field.rule.is_some())
+        };
+        if !asks_type && !graph[ty].possible.iter().any(|&ty| is_special(&graph[ty])) {
             match Builder::new(planner, wanted, ty, scope).build() {
                 Err(PlanError::Unreachable(_)) => {}
                 outcome => return outcome,
@@ -115,9 +118,17 @@ impl<'p, 'a> Builder<'p, 'a> {
         let mut types = graph[ty].source(service).map_or_else(Vec::new, |source| source.possible.clone());
         types.retain(|&ty| graph[ty].is_visible || wanted.purpose != Purpose::Client);
         types.sort();
+        // The answer that tells the type brings that service's fields too, as the variants' last given part.
+        let given = wanted.given.iter().map(|given| Given { target: ty, ..given.clone() });
+        let given = given.chain([Given { service, target: ty, provided: Sets::new() }]).collect();
+        let typed = Wanted { given, ..wanted.clone() };
         let mut variants = Vec::new();
         for variant in types {
-            let built = Builder::new(builder.planner, wanted, variant, scope).build()?;
+            let mut built = Builder::new(builder.planner, &typed, variant, scope).build()?;
+            if let Some(items) = built.items.pop().filter(|items| !items.is_empty()) {
+                let on = Name::new_unchecked(graph.name_in(service, variant));
+                builder.joins[part - wanted.given.len()].branches.push((on, items));
+            }
             for (selected, more) in builder.items.iter_mut().zip(built.items) {
                 selected.extend(more.into_iter().map(|item| (item, 0)));
             }
@@ -128,6 +139,9 @@ impl<'p, 'a> Builder<'p, 'a> {
 
     fn group(&mut self, sets: &[Set<'a>]) -> Result<Group, PlanError> {
         let collection = self.planner.collect(Some(self.ty), sets)?;
+        if let Some(collected) = collection.fields.values().find(|collected| collected.has_uneven_lists()) {
+            return Err(PlanError::Conflict(collected.first().response_name().clone()));
+        }
         let (def, first_rank) = (&self.graph[self.ty], self.ranks_used);
         self.ranks_used += collection.fields.len();
         let mut group = Group { fields: vec![0; collection.fields.len()], deferred: Vec::new() };

@@ -1,11 +1,13 @@
 //! Plans the values of an operation, each selection once for each set of services that can hold it.
 
+use apollo_compiler::Name;
 use apollo_compiler::ast::{DirectiveLocation, OperationType};
 use foldhash::HashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::collect::{Set, Sets};
 use super::object::{Builder, Built};
+use super::operation::fault_at;
 use super::selection::{BlockId, Drafts, ScopeId};
 use super::*;
 use crate::compose::{Graph, Kind, ServiceId, TypeId};
@@ -29,6 +31,8 @@ pub(super) enum PlanError {
     /// No service can serve this coordinate from here. Another way there may do better.
     Unreachable(String),
     TooLarge,
+    /// The fields with this response key cannot be merged.
+    Conflict(Name),
 }
 
 /// Why fields are fetched, which decides where they may come from.
@@ -105,6 +109,12 @@ pub(crate) fn plan(graph: &Graph, operation: &Operation, options: Options<'_>) -
             "The number of fields, counted for each type that they can be on,",
             "fields",
             most_fields,
+        )),
+        Err(PlanError::Conflict(key)) => Err(fault_at(
+            Code::GraphqlValidationFailed,
+            format!("the fields called `{key}` have different arguments; give them different aliases"),
+            &operation.text,
+            key.location(),
         )),
         Err(PlanError::Unreachable(coordinate)) => {
             Err(Fault::new(Code::InternalError, format!("No service can serve `{coordinate}` at this place")))
@@ -202,7 +212,11 @@ impl<'a> Planner<'a> {
             false
         } else {
             for ty in self.possible_types(wanted) {
-                built.push((ty, Builder::new(self, wanted, ty, scope).build()?));
+                let object = match graph[ty].kind {
+                    Kind::Object => Builder::new(self, wanted, ty, scope).build(),
+                    _ => Builder::build_interface_object(self, wanted, ty, scope),
+                };
+                built.push((ty, object?));
             }
             wanted.given.iter().any(|given| graph[given.target].kind != Kind::Object) || built.len() != 1
         };
@@ -225,7 +239,7 @@ impl<'a> Planner<'a> {
         Ok(Planned { shape: ShapeId(self.shapes.len() - 1), blocks, used })
     }
 
-    /// The object types that the given services can return, sorted.
+    /// The object types and interface objects that the given services can return, sorted.
     fn possible_types(&self, wanted: &Wanted<'a>) -> Vec<TypeId> {
         let graph = self.graph;
         let mut types = Vec::new();
@@ -240,7 +254,9 @@ impl<'a> Planner<'a> {
             }
         }
         types.retain(|&ty| {
-            graph[ty].kind == Kind::Object
+            let is_opaque =
+                |given: &Given<'_>| graph[ty].source(given.service).is_some_and(|source| source.is_interface_object);
+            (graph[ty].kind == Kind::Object || wanted.given.iter().all(is_opaque))
                 && graph.applies(wanted.target, ty)
                 && (graph[ty].is_visible || wanted.purpose != Purpose::Client)
         });

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::collect::{Collected, Set, Sets};
 use super::object::Builder;
 use super::planner::{Given, PlanError, Planned, Purpose, Wanted};
-use crate::compose::{FieldDef, FieldKind, FieldSource, Resolver, ServiceId};
+use crate::compose::{FieldDef, FieldKind, FieldSource, Resolver, ServiceId, TypeId};
 
 /// How to enter a service. The key needs only the given parts and routes of a lower level.
 #[derive(Clone, Copy)]
@@ -58,11 +58,11 @@ pub(super) struct Choice<'a> {
 fn attempt<T>(outcome: Result<T, PlanError>, dead_end: &mut Option<PlanError>) -> Result<Option<T>, PlanError> {
     match outcome {
         Ok(value) => Ok(Some(value)),
-        Err(PlanError::TooLarge) => Err(PlanError::TooLarge),
-        Err(error) => {
+        Err(error @ PlanError::Unreachable(_)) => {
             *dead_end = Some(error);
             Ok(None)
         }
+        Err(error) => Err(error),
     }
 }
 
@@ -136,10 +136,9 @@ impl<'a> Builder<'_, 'a> {
                     .collect::<Candidates<'a>>(),
             );
         }
-        for candidate in candidates[tried..].iter().filter(|_| !is_viewer || candidates.len() == 1) {
-            if let Some(choice) = attempt(self.with(std::iter::once(candidate), def, collected, want), &mut dead_end)? {
-                return Ok(choice);
-            }
+        let joined = if is_viewer && candidates.len() > 1 { &[][..] } else { &candidates[tried..] };
+        if let Some(choice) = self.shortest(joined, def, collected, want, &mut dead_end)? {
+            return Ok(choice);
         }
         // A mutation field runs once, in one service.
         let may_repeat = !graph.is_root(self.ty) || Some(self.ty) == graph.root(OperationType::Query);
@@ -151,6 +150,30 @@ impl<'a> Builder<'_, 'a> {
         let is_needed = |part: usize| used.get(part) == Some(&true) || (part == 0 && !used.contains(&true));
         let fewer = candidates.iter().enumerate().filter(|(part, _)| is_needed(*part)).map(|(_, candidate)| candidate);
         Ok(attempt(self.with(fewer, def, collected, want), &mut None)?.unwrap_or(all))
+    }
+
+    /// The candidate that leaves the fewest steps below the field. For a node's field, the first that will do.
+    fn shortest(
+        &mut self,
+        candidates: &[Candidate<'a>],
+        def: &'a FieldDef,
+        collected: &Collected<'a>,
+        want: Want,
+        dead_end: &mut Option<PlanError>,
+    ) -> Result<Option<Choice<'a>>, PlanError> {
+        let mut best: Option<(usize, Choice<'a>)> = None;
+        for candidate in candidates {
+            let has_requirements = candidate.source.is_some_and(|source| !source.requires.is_empty());
+            let is_settled = |steps| steps == 0 || has_requirements || self.graph[self.ty].node.is_some();
+            if best.as_ref().is_some_and(|(steps, _)| is_settled(*steps)) {
+                break;
+            }
+            if let Some(choice) = attempt(self.with(std::iter::once(candidate), def, collected, want), dead_end)? {
+                let steps = choice.child.as_ref().map_or(0, |child| self.planner.reaches[child.shape.0].len());
+                best = best.filter(|(fewest, _)| *fewest <= steps).or(Some((steps, choice)));
+            }
+        }
+        Ok(best.map(|(_, choice)| choice))
     }
 
     /// Plans what is selected below the field, as it would come from `candidates`.
@@ -190,11 +213,16 @@ impl<'a> Builder<'_, 'a> {
         Ok(Choice { from, child: Some(child) })
     }
 
-    fn may_serve(&self, source: &FieldSource, want: Want) -> bool {
+    fn may_serve(&self, name: &str, source: &FieldSource, want: Want) -> bool {
         // A real interface's field may be served otherwise by each implementation.
+        let is_plain = |&ty: &TypeId| {
+            let own = self.graph[ty].fields.get(name).and_then(|field| field.source(source.service));
+            own.is_some_and(|own| !own.is_external && !own.is_hidden && own.requires.is_empty() && own.id == source.id)
+        };
         let is_typed = self.is_interface_object()
             && want.level == usize::MAX
-            && self.graph[self.ty].source(source.service).is_some_and(|ty| !ty.is_interface_object);
+            && self.graph[self.ty].source(source.service).is_some_and(|ty| !ty.is_interface_object)
+            && !self.graph[self.ty].possible.iter().all(is_plain);
         want.only.is_none_or(|only| only == source.service)
             && !(source.is_hidden && want.purpose == Purpose::Client)
             && !is_typed
@@ -231,7 +259,7 @@ impl<'a> Builder<'_, 'a> {
                         .source(given.service)
                         .is_some_and(|it| it.is_interface_object || it.possible.contains(&self.ty));
                     let serves = provided.is_some() || (!source.is_external && source.requires.is_empty());
-                    serves && (self.wanted.given.len() == 1 || knows_type) && self.may_serve(source, want)
+                    serves && (self.wanted.given.len() == 1 || knows_type) && self.may_serve(name, source, want)
                 }
             };
             candidates.extend(has_it.then_some(Candidate {
@@ -256,8 +284,9 @@ impl<'a> Builder<'_, 'a> {
         let owner = self.graph[self.ty].node.as_ref().map(|node| node.owner);
         let mut found = SmallVec::<[_; 2]>::new();
         for source in def.sources.iter().filter(|source| !source.is_external) {
-            let Some(route) =
-                self.route_to(source.service).filter(|route| route.level < want.level && self.may_serve(source, want))
+            let Some(route) = self
+                .route_to(source.service)
+                .filter(|route| route.level < want.level && self.may_serve(&collected.first().name, source, want))
             else {
                 continue;
             };

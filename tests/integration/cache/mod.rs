@@ -2,6 +2,7 @@
 
 mod callers;
 mod dependencies;
+mod indirect;
 mod instances;
 mod model;
 mod probe;

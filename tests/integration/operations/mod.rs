@@ -8,6 +8,7 @@ mod headers;
 mod https;
 mod limits;
 mod metric;
+mod multiplying;
 mod outages;
 mod reload;
 mod secrets;

@@ -1,6 +1,6 @@
 //! Batching must not change the answer.
 
-use crate::support::{Call, Gateway, Mock, Service, Value, failure, global_id, json};
+use crate::support::{Call, Gateway, Mock, Reply, Service, Value, failure, global_id, json};
 
 const QUERY: &str = "{ refs { item { name } } }";
 
@@ -141,4 +141,17 @@ async fn a_failed_key_may_be_left_out_of_the_data() {
     let answer = gateway.ask(QUERY).await;
     answer.assert_partial(refs(&[Some("A"), None]), &[json!(["refs", 1, "item"])]);
     assert_eq!(answer.errors()[0]["message"], "withheld");
+}
+
+#[tokio::test]
+async fn a_key_that_its_type_refuses_takes_no_other_key_with_it() {
+    for way in [WAYS[0], WAYS[3]] {
+        let (gateway, owner, _referrer) = start(&["a", "odd", "b", "c"], way, items).await;
+        owner.intercept(|request, execute| match request.values().to_string().contains("odd") {
+            true => Reply::json(400, json!({ "errors": [{ "message": "Variable \"$k0\" got an invalid value" }] })),
+            false => execute(),
+        });
+        let expected = refs(&[Some("A"), None, Some("B"), Some("C")]);
+        gateway.ask(QUERY).await.assert_partial(expected, &[json!(["refs", 1, "item", "name"])]);
+    }
 }

@@ -1,6 +1,6 @@
 //! Fields of one node that live in several services.
 
-use crate::support::{Answer, Gateway, Mock, Shop, global_id, json, relay_id};
+use crate::support::{Answer, Call, Gateway, Mock, Shop, global_id, json, relay_id};
 
 #[tokio::test]
 async fn each_step_is_one_request_per_service_with_each_key_once() {
@@ -114,4 +114,17 @@ async fn max_batch_splits_a_step() {
     let ratings = json!([{ "averageRating": 3.5 }, { "averageRating": 4.0 }, { "averageRating": null }]);
     gateway.ask("{ products { averageRating } }").await.assert_data(json!({ "products": ratings }));
     assert_eq!(shop.request_counts(), [0, 1, 2]);
+}
+
+#[tokio::test]
+async fn a_link_can_follow_a_nodes_own_key_to_another_type() {
+    let sdl =
+        "type Query { user(id: ID!): User profile(id: ID!): Profile } type User { id: ID! } type Profile { id: ID! }";
+    let echo = |call: &Call| json!({ "id": call.args["id"] });
+    let service = Mock::new(sdl).resolve("Query.user", echo).resolve("Query.profile", echo).start().await;
+    let keys = "types.User.lookup = 'Query.user(id:)'\ntypes.Profile.lookup = 'Query.profile(id:)'
+                [links.'User.profile']\nto = 'Profile'\nfrom = 'id'";
+    let gateway = Gateway::start(&service.table("s", keys)).await;
+    let expected = json!({ "user": { "profile": { "id": global_id("s", "Profile", 4) } } });
+    gateway.ask("{ user(id: 4) { profile { id } } }").await.assert_data(expected);
 }

@@ -31,6 +31,8 @@ async fn each_rule_of_the_spec_is_enforced() {
         "{ need(n: null) }",
         "{ f(nothing: 1) }",
         "{ f(n: 1, n: 2) }",
+        "{ f(list: [1]) f(list: [1, 2]) }",
+        "{ f(json: { a: [] }) ... { f(json: { a: [1] }) } }",
         "{ f(n: 1.5) }",
         "{ f(n: 2147483648) }",
         "{ f(size: \"S\") }",

@@ -1,8 +1,10 @@
 // @stream and @stream_connection in Relay's format, judged by what ends up in a real Relay store.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { startGateway } from '../support/gateway.mjs';
 import { startBlog, userId } from './support/blog.mjs';
 import { compile, relayClient } from './support/relay.mjs';
+import { startService } from './support/service.mjs';
 import { until } from './support/until.mjs';
 
 async function start(t, definitions, options) {
@@ -67,6 +69,19 @@ test('an error in a streamed item has a path relative to the item', async (t) =>
   await query.done;
   assert.deepEqual(query.payloads.slice(0, 2).map(({ errors }) => errors.map((error) => error.path)), [[['users', 0, 'broken']], [['broken']]]);
   assert.deepEqual(query.read().users.map((user) => [user.name, user.broken.ok]), [['Ann', false], ['Bo', false]]);
+});
+
+test('null items reach the store, in the first payload', async (t) => {
+  const tags = [{ name: 'a' }, null, { name: 'b' }, null, { name: 'c' }];
+  const service = await startService('type Tag { name: String } type Query { tags: [Tag] }', { tags });
+  t.after(service.stop);
+  const gateway = await startGateway(`[services.tags]\nurl = "${service.url}"`);
+  t.after(gateway.stop);
+  const { artifacts } = await compile(gateway, ['query AppQuery { tags @stream(initialCount: 1) { name } }']);
+  const query = relayClient(t, gateway, artifacts).execute('AppQuery');
+  await query.done;
+  assert.equal(query.payloads[0].data.tags.length, 4);
+  assert.deepEqual(query.read(), { tags });
 });
 
 test('@stream_connection fills a connection, and its next page', async (t) => {
