@@ -140,6 +140,16 @@ impl Bus {
         HeaderValue::from_str(&text).unwrap_or(HeaderValue::from_static("unknown"))
     }
 
+    /// Waits for the purges so far to be published, through failures too. Gives false if they were not in time.
+    pub(super) async fn flush(&self, patience: Duration) -> bool {
+        let (sequence, mut published) = (self.shared.outbox.lock().1, self.shared.published.subscribe());
+        if published.borrow().sequence >= sequence {
+            return true;
+        }
+        tracing::info!("waiting for purges to reach Redis");
+        tokio::time::timeout(patience, published.wait_for(|state| state.sequence >= sequence)).await.is_ok()
+    }
+
     pub(super) fn is_in_sync(&self) -> bool {
         self.shared.is_in_sync()
     }

@@ -12,6 +12,7 @@ mod store;
 mod tags;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use http::{HeaderMap, HeaderName, HeaderValue};
 use prometheus_client::metrics::counter::Counter;
@@ -49,6 +50,17 @@ impl Purges {
         match &self.bus {
             Some(bus) => bus.receipt().await,
             None => HeaderValue::from_static("0-0"),
+        }
+    }
+
+    /// Gives purges that are not yet published a last chance, before the process ends and they are lost.
+    pub(crate) async fn flush(&self, patience: Duration) {
+        if let Some(bus) = &self.bus
+            && !bus.flush(patience).await
+        {
+            tracing::error!(
+                "stopping with purges that did not reach Redis; other instances may serve stale entries for up to `cache.ttl`"
+            );
         }
     }
 

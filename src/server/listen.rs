@@ -6,7 +6,7 @@
 use std::convert::Infallible;
 use std::io::Write;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use axum::Router;
 use axum::body::Body;
@@ -26,6 +26,8 @@ use crate::gateway::Gateway;
 /// Planning and writing recurse as deep as the limits allow. Pages that are never touched cost nothing.
 const STACK_SIZE: usize = 32 << 20;
 const BACKLOG: u32 = 4096;
+/// Enough to connect to Redis again, without one that is down holding up every shutdown for long.
+const FLUSH_PATIENCE: Duration = Duration::from_secs(5);
 
 /// Counts a connection for as long as it is open, also after it has become a WebSocket.
 #[derive(Clone)]
@@ -123,9 +125,11 @@ impl Server {
         shared.tasks.close();
         tokio::time::sleep(config.settings.server.shutdown_delay.0).await;
         shared.closing.cancel();
-        if tokio::time::timeout(config.settings.server.shutdown_timeout.0, shared.tasks.wait()).await.is_err() {
+        let (started, timeout) = (Instant::now(), config.settings.server.shutdown_timeout.0);
+        if tokio::time::timeout(timeout, shared.tasks.wait()).await.is_err() {
             tracing::warn!("cutting off {} requests that outlasted `server.shutdown_timeout`", shared.tasks.len());
         }
+        shared.purges.flush(timeout.saturating_sub(started.elapsed()).min(FLUSH_PATIENCE)).await;
         shared.traces.as_ref().inspect(|traces| traces.flush());
     }
 }

@@ -96,6 +96,34 @@ async fn an_unpublished_purge_is_covered_by_its_receipt_and_made_good_later() {
 
 #[tokio::test]
 #[ignore = "needs redis-server"]
+async fn a_shutdown_waits_for_an_unpublished_purge() {
+    let (shop, redis) = (Shop::start().await, Redis::start().await);
+    let (first, second) = pair(&shop, &redis, "").await;
+    caches(&second, "", 30).await;
+    redis.command::<()>(&["ACL", "SETUSER", "default", "-eval"]);
+    let receipt = write(&first, &set_price(1, 31)).await;
+    first.signal("TERM");
+    first.logged("waiting for purges to reach Redis").await;
+    redis.command::<()>(&["ACL", "SETUSER", "default", "+eval"]);
+    assert!(first.exited().await.success());
+    caches(&second, &receipt, 31).await;
+}
+
+#[tokio::test]
+async fn a_shutdown_that_gives_up_on_a_purge_says_so() {
+    let shop = Shop::start().await;
+    let absent = Server::start(axum::Router::new());
+    absent.stop().await;
+    let url = format!("redis://{}", absent.address);
+    let gateway = Gateway::start(&config(&shop, &url, "[server]\nshutdown_timeout = '50ms'")).await;
+    write(&gateway, &set_price(1, 31)).await;
+    gateway.signal("TERM");
+    assert!(gateway.logged("purges that did not reach Redis").await.contains("ERROR"));
+    assert!(gateway.exited().await.success());
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
 async fn a_silent_redis_means_no_caching_and_an_empty_cache_afterwards() {
     let (shop, redis) = (Shop::start().await, Redis::start().await);
     let gateway = Gateway::start(&config(&shop, &redis.url(), "")).await;
