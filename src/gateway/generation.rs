@@ -20,6 +20,8 @@ pub(crate) struct Blueprint {
 pub(crate) struct Generation {
     pub(crate) config: Config,
     pub(crate) graph: Graph,
+    /// Shared by successive generations with the same settings and schemas, whose purges therefore agree.
+    pub(super) edition: u64,
     pub(super) services: Vec<Service>,
     pub(super) schemas: Vec<SchemaText>,
     pub(super) manifest: Manifest,
@@ -57,10 +59,13 @@ impl Generation {
         services: Vec<Service>,
         schemas: Vec<SchemaText>,
         purges: &Purges,
+        old: Option<&Self>,
     ) -> Self {
         let cache = &config.settings.cache;
+        let differs = |old: &Self| old.config.settings != config.settings || old.schemas != schemas;
         Self {
             graph: blueprint.graph,
+            edition: old.map_or(0, |old| old.edition + u64::from(differs(old))),
             manifest: blueprint.manifest,
             operations: Operations::new(&config.settings.limits),
             store: (cache.enabled && !cache.ttl.0.is_zero()).then(|| Store::new(cache, purges)),

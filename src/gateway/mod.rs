@@ -26,7 +26,7 @@ pub(crate) use generation::{Blueprint, Generation, all_schemas};
 pub(crate) use operations::off_thread;
 pub(crate) use query::{CacheStatus, Reply};
 pub(crate) use request::Request;
-pub(crate) use write::Event;
+pub(crate) use write::{Event, Subscription};
 
 /// A running gateway. Clones share it, and its background work ends with the last of them.
 #[derive(Clone)]

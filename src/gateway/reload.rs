@@ -35,6 +35,8 @@ pub(super) struct Watch {
     last_attempt: Instant,
     /// A change is waiting for a service that could not be reached.
     is_retry_due: bool,
+    /// The files hold a change that failed, so the config in force is no longer the one that is meant.
+    is_behind: bool,
     last_problem: String,
 }
 
@@ -46,6 +48,7 @@ impl Watch {
             last_seen: Vec::new(),
             last_attempt: Instant::now(),
             is_retry_due: false,
+            is_behind: false,
             last_problem: String::new(),
         };
         watch.follow(config);
@@ -109,8 +112,9 @@ impl Gateway {
             sleep(pause).await;
             pause = (pause * 2).min(LONGEST_RETRY);
             if config.settings.reload.watch && watch.stamps() != watch.loaded {
-                config = watch
-                    .reread(&config)
+                let changed = watch.reread(&config);
+                watch.is_behind = changed.is_err();
+                config = changed
                     .inspect_err(|error| tracing::error!("the changed config is broken:\n{error}"))
                     .unwrap_or(config);
             }
@@ -123,15 +127,11 @@ impl Gateway {
     pub(super) async fn reload_for(&self, reason: Reason) -> Result<(), Error> {
         let mut watch = self.shared.reloading.lock().await;
         let Ok(old) = self.generation() else { return Ok(()) };
-        let config = if reason == Reason::Poll { Ok(old.config.clone()) } else { watch.reread(&old.config) };
-        let outcome = match config {
-            Ok(config) => self.build(config, Some(&old), reason).await,
-            Err(error) => Err(Setback::Broken(error)),
+        let outcome = match reason {
+            Reason::Poll => self.poll(&mut watch, &old).await,
+            _ => self.build_from_files(&mut watch, &old, reason).await,
         };
         watch.last_attempt = Instant::now();
-        if reason != Reason::Poll {
-            watch.is_retry_due = matches!(outcome, Err(Setback::Unreachable(_)));
-        }
         let count = |outcome| self.shared.metrics.as_ref().inspect(|metrics| metrics.reload(outcome));
         match outcome {
             Ok(is_replaced) => {
@@ -150,6 +150,28 @@ impl Gateway {
                 Err(error)
             }
         }
+    }
+
+    /// A change that failed may have been written for the new schemas, to hide a field of theirs, say. So they are
+    /// composed with that change or not at all.
+    async fn poll(&self, watch: &mut Watch, old: &Generation) -> Result<bool, Setback> {
+        if !watch.is_behind {
+            self.build(old.config.clone(), Some(old), Reason::Poll).await
+        } else if self.schemas(&old.config, &old.services, Some(old), Reason::Poll).await? == old.schemas {
+            Ok(false)
+        } else {
+            self.build_from_files(watch, old, Reason::Asked).await
+        }
+    }
+
+    async fn build_from_files(&self, watch: &mut Watch, old: &Generation, reason: Reason) -> Result<bool, Setback> {
+        let outcome = match watch.reread(&old.config) {
+            Ok(config) => self.build(config, Some(old), reason).await,
+            Err(error) => Err(Setback::Broken(error)),
+        };
+        watch.is_behind = outcome.is_err();
+        watch.is_retry_due = matches!(outcome, Err(Setback::Unreachable(_)));
+        outcome
     }
 
     /// Gives false if a poll found nothing new.
@@ -175,7 +197,7 @@ impl Gateway {
         blueprint.warnings.iter().for_each(|warning| tracing::warn!("{}", warning.message));
         old.inspect(|old| warn_of_fixed_settings(&old.config.settings, &config.settings));
         self.shared.config.store(Arc::new(config.clone()));
-        let generation = Generation::new(config, blueprint, services, schemas, &self.shared.purges);
+        let generation = Generation::new(config, blueprint, services, schemas, &self.shared.purges, old);
         if let Some(replaced) = self.shared.current.swap(Some(Arc::new(generation))) {
             tokio::task::spawn_blocking(move || replaced.retire());
         }

@@ -19,9 +19,21 @@ use crate::upstream::Caller;
 /// How long a full queue may stay full before its client counts as too slow.
 const PATIENCE: Duration = Duration::from_secs(5);
 
-/// A subscription is complete when its channel closes without a failure.
+/// A running subscription. Dropping it ends it, upstream too.
+pub(crate) struct Subscription(mpsc::Receiver<Event>);
+
+impl Subscription {
+    /// Any event but [`Event::Next`] is the last.
+    pub(crate) async fn next(&mut self) -> Event {
+        // The task says how it ends, so a channel that just closes means that it panicked.
+        self.0.recv().await.unwrap_or_else(|| Event::internal_error(true))
+    }
+}
+
 pub(crate) enum Event {
     Next(Bytes),
+    /// The service said that there is no more.
+    Complete,
     Failed {
         /// A JSON list.
         errors: String,
@@ -35,6 +47,11 @@ impl Event {
         Self::Failed { errors: serde_json::to_string(&refusal.errors).unwrap_or_default(), was_running }
     }
 
+    pub(crate) fn internal_error(was_running: bool) -> Self {
+        let fault = Fault::new(Code::InternalError, "The gateway failed while running the operation");
+        Self::refused(&fault.into(), was_running)
+    }
+
     fn failed(response: &[u8], was_running: bool) -> Self {
         #[derive(Deserialize)]
         struct Response<'a> {
@@ -43,7 +60,7 @@ impl Event {
         }
         match serde_json::from_slice::<Response<'_>>(response) {
             Ok(response) => Self::Failed { errors: response.errors.get().to_owned(), was_running },
-            Err(_) => Self::refused(&Fault::new(Code::InternalError, "The subscription failed").into(), was_running),
+            Err(_) => Self::internal_error(was_running),
         }
     }
 }
@@ -58,18 +75,19 @@ impl Gateway {
         ));
     }
 
+    /// After a reload the graph may name things otherwise, or cache where the run's own did not.
+    fn purge_if_outdated(&self, run: &Run) {
+        if self.generation().is_ok_and(|current| current.edition != run.generation.edition) {
+            self.shared.purges.apply(Purge::everything());
+        }
+    }
+
     pub(crate) async fn mutate(&self, prepared: Prepared<'_>, caller: Caller) -> Result<Reply, Refusal> {
         let (run, gateway) = (prepared.into_run(caller).await?, self.clone());
         // A task of its own runs to the end, and purges, even if the client has gone.
         let task = self.shared.tasks.spawn(async move {
-            // After a reload the graph may name things otherwise, or cache where this one did not.
-            let purge_if_reloaded = || {
-                if gateway.generation().is_ok_and(|current| !Arc::ptr_eq(&current, &run.generation)) {
-                    gateway.shared.purges.apply(Purge::everything());
-                }
-            };
             let mut outcome = execute::mutation(&run.context(), &|change| gateway.purge_for(&run, change)).await;
-            purge_if_reloaded();
+            gateway.purge_if_outdated(&run);
             outcome.headers.insert(AFTER, gateway.shared.purges.receipt().await);
             outcome
         });
@@ -86,30 +104,23 @@ impl Gateway {
         })
     }
 
-    /// Dropping the receiver ends the subscription, upstream too.
-    pub(crate) async fn subscribe(
-        &self,
-        prepared: Prepared<'_>,
-        caller: Caller,
-    ) -> Result<mpsc::Receiver<Event>, Refusal> {
+    pub(crate) async fn subscribe(&self, prepared: Prepared<'_>, caller: Caller) -> Result<Subscription, Refusal> {
         let (run, gateway) = (prepared.into_run(caller).await?, self.clone());
         let (sender, receiver) = mpsc::channel(run.generation.config.settings.limits.subscription_queue);
         tokio::spawn(async move {
             let last = tokio::select! {
                 last = gateway.relay_events(&run, &sender) => last,
-                () = sender.closed() => None,
+                () = sender.closed() => return,
             };
-            if let Some(last) = last {
-                let _ = sender.send(last).await;
-            }
+            let _ = sender.send(last).await;
         });
-        Ok(receiver)
+        Ok(Subscription(receiver))
     }
 
-    /// Gives the failure that ended the subscription, if one did.
-    async fn relay_events(&self, run: &Run, sender: &mpsc::Sender<Event>) -> Option<Event> {
+    /// Gives the event that ends the subscription.
+    async fn relay_events(&self, run: &Run, sender: &mpsc::Sender<Event>) -> Event {
         let Some((service, body)) = execute::subscription_request(&run.context()) else {
-            return Some(Event::failed(&execute::query(&run.context()).await.body, false));
+            return Event::failed(&execute::query(&run.context()).await.body, false);
         };
         let (mut events, is_open) = match run.generation.services[service.index()].subscribe(body, &run.caller).await {
             Ok(events) => (events, true),
@@ -120,19 +131,34 @@ impl Gateway {
             let (outcome, is_fatal) =
                 execute::event(&run.context(), event, &|change| self.purge_for(run, change)).await;
             if is_fatal {
-                return Some(Event::failed(&outcome.body, was_running));
+                return Event::failed(&outcome.body, was_running);
             }
+            self.purge_if_outdated(run);
             // The client may next read from another instance.
             self.shared.purges.receipt().await;
             if let Err(SendTimeoutError::Timeout(_)) = sender.send_timeout(Event::Next(outcome.body), PATIENCE).await {
                 let limit = run.generation.config.settings.limits.subscription_queue;
-                return Some(Event::refused(
-                    &Fault::over_limit("The number of events waiting for this client", "subscription_queue", limit)
-                        .into(),
-                    true,
-                ));
+                let fault =
+                    Fault::over_limit("The number of events waiting for this client", "subscription_queue", limit);
+                return Event::refused(&fault.into(), true);
             }
         }
-        None
+        Event::Complete
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_subscription_whose_task_is_gone_fails_after_its_queued_events() {
+        let (sender, receiver) = mpsc::channel(1);
+        assert!(sender.try_send(Event::Next(Bytes::new())).is_ok());
+        drop(sender);
+        let mut subscription = Subscription(receiver);
+        assert!(matches!(subscription.next().await, Event::Next(_)));
+        let last = subscription.next().await;
+        assert!(matches!(last, Event::Failed { errors, was_running: true } if errors.contains("INTERNAL_ERROR")));
     }
 }

@@ -8,12 +8,11 @@ use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use futures_util::stream::{self, Stream, StreamExt};
 use http::header;
-use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 
 use crate::execute::Format;
 use crate::fault::{Code, Fault};
-use crate::gateway::Event;
+use crate::gateway::{Event, Subscription};
 
 /// Shorter than the idle timeouts of the usual proxies.
 pub(super) const KEEP_ALIVE: Duration = Duration::from_secs(15);
@@ -48,6 +47,7 @@ pub(super) fn multipart(pieces: impl Stream<Item = Bytes> + Send + 'static, form
 fn frame(event: &Event) -> Vec<u8> {
     match event {
         Event::Next(json) => [b"event: next\ndata: ", &json[..], b"\n\n"].concat(),
+        Event::Complete => COMPLETE.to_vec(),
         Event::Failed { errors, was_running } => [
             &b"event: next\ndata: {\"errors\":"[..],
             errors.as_bytes(),
@@ -63,17 +63,16 @@ pub(super) fn one_event(event: Event) -> Response {
     streamed("text/event-stream; charset=utf-8", stream::iter([[&frame(&event), ending].concat().into()]))
 }
 
-pub(super) fn events(receiver: mpsc::Receiver<Event>, closing: CancellationToken) -> Response {
+pub(super) fn events(subscription: Subscription, closing: CancellationToken) -> Response {
     const COMMENT: &[u8] = b":\n\n";
-    let frames = stream::unfold(Some((receiver, closing)), |open| async move {
-        let (mut receiver, closing) = open?;
+    let frames = stream::unfold(Some((subscription, closing)), |open| async move {
+        let (mut subscription, closing) = open?;
         let event = tokio::select! {
-            event = receiver.recv() => event,
-            () = closing.cancelled() => Some(Event::refused(&Fault::new(Code::NotReady, "The gateway is shutting down").into(), true)),
-            () = tokio::time::sleep(KEEP_ALIVE) => return Some((COMMENT.into(), Some((receiver, closing)))),
+            event = subscription.next() => event,
+            () = closing.cancelled() => Event::refused(&Fault::new(Code::NotReady, "The gateway is shutting down").into(), true),
+            () = tokio::time::sleep(KEEP_ALIVE) => return Some((COMMENT.into(), Some((subscription, closing)))),
         };
-        let bytes = event.as_ref().map_or(COMPLETE.into(), |event| frame(event).into());
-        Some((bytes, matches!(event, Some(Event::Next(_))).then_some((receiver, closing))))
+        Some((frame(&event).into(), matches!(event, Event::Next(_)).then_some((subscription, closing))))
     });
     streamed("text/event-stream; charset=utf-8", stream::iter([Bytes::from_static(COMMENT)]).chain(frames))
 }

@@ -1,5 +1,6 @@
 //! [`graphql-transport-ws`](https://github.com/enisdenjo/graphql-ws/blob/master/PROTOCOL.md), and the legacy `graphql-ws` protocol.
 
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,6 +9,7 @@ use axum::extract::FromRequestParts;
 use axum::extract::ws::{CloseFrame, Message, WebSocket, WebSocketUpgrade};
 use axum::response::Response;
 use foldhash::HashMap;
+use futures_util::FutureExt;
 use http::request::Parts;
 use http::{HeaderName, HeaderValue, header};
 use serde::Deserialize;
@@ -42,7 +44,6 @@ struct Frame {
 
 enum Report {
     Event(Event),
-    Complete,
     /// A subscription that the shutdown ended.
     Interrupted,
 }
@@ -245,7 +246,7 @@ impl Session {
                 self.limits.subscriptions,
             )
             .into();
-            return self.send_event(&id, Some(Event::refused(&refusal, false))).await;
+            return self.send_event(&id, Event::refused(&refusal, false)).await;
         }
         self.started += 1;
         let (gateway, mut caller, outputs, number, key) =
@@ -253,8 +254,13 @@ impl Session {
         caller.span = gateway.shared.traces.as_ref().map(|traces| traces.request(&caller.headers));
         let task = tokio::spawn(async move {
             let outlet = Outlet { id, number, outputs };
-            let last = operate(&gateway, payload.get(), caller, &outlet).await;
-            outlet.emit(last.unwrap_or_else(|refusal| Report::Event(Event::refused(&refusal, false)))).await;
+            // An operation that died in silence would keep its client, and a shutdown, waiting.
+            let last = match AssertUnwindSafe(operate(&gateway, payload.get(), caller, &outlet)).catch_unwind().await {
+                Ok(Ok(last)) => last,
+                Ok(Err(refusal)) => Report::Event(Event::refused(&refusal, false)),
+                Err(_) => Report::Event(Event::internal_error(false)),
+            };
+            outlet.emit(last).await;
         });
         self.running.insert(key, (number, AbortOnDropHandle::new(task)));
         Ok(())
@@ -268,24 +274,23 @@ impl Session {
             self.running.remove(&id);
         }
         match report {
-            Report::Event(event) => self.send_event(&id, Some(event)).await,
-            Report::Complete => self.send_event(&id, None).await,
+            Report::Event(event) => self.send_event(&id, event).await,
             Report::Interrupted => Ok(()),
         }
     }
 
-    async fn send_event(&mut self, id: &str, event: Option<Event>) -> Result<(), Closing> {
+    async fn send_event(&mut self, id: &str, event: Event) -> Result<(), Closing> {
         let (kind, payload) = match &event {
-            Some(Event::Next(json)) => (if self.is_legacy { "data" } else { "next" }, String::from_utf8_lossy(json)),
+            Event::Next(json) => (if self.is_legacy { "data" } else { "next" }, String::from_utf8_lossy(json)),
             // The legacy protocol takes one error, not a list.
-            Some(Event::Failed { errors, .. }) if self.is_legacy => {
+            Event::Failed { errors, .. } if self.is_legacy => {
                 let first = serde_json::from_str::<Vec<&RawValue>>(errors)
                     .ok()
                     .and_then(|errors| errors.first().map(|first| first.get()));
                 ("error", first.unwrap_or("{}").into())
             }
-            Some(Event::Failed { errors, .. }) => ("error", errors.into()),
-            None => return self.send(format!(r#"{{"id":{id},"type":"complete"}}"#)).await,
+            Event::Failed { errors, .. } => ("error", errors.into()),
+            Event::Complete => return self.send(format!(r#"{{"id":{id},"type":"complete"}}"#)).await,
         };
         self.send(format!(r#"{{"id":{id},"type":"{kind}","payload":{payload}}}"#)).await
     }
@@ -307,15 +312,17 @@ async fn operate(gateway: &Gateway, json: &str, caller: Caller, outlet: &Outlet)
             let mut events = gateway.subscribe(prepared, caller).await?;
             count(false);
             let relaying = async {
-                while let Some(event) = events.recv().await {
-                    outlet.emit(Report::Event(event)).await;
+                loop {
+                    match events.next().await {
+                        event @ Event::Next(_) => outlet.emit(Report::Event(event)).await,
+                        last => return Report::Event(last),
+                    }
                 }
-                Report::Complete
             };
             return Ok(gateway.shared.closing.run_until_cancelled(relaying).await.unwrap_or(Report::Interrupted));
         }
     };
     count(reply.has_errors);
     outlet.emit(Report::Event(Event::Next(reply.payload.body.clone()))).await;
-    Ok(Report::Complete)
+    Ok(Report::Event(Event::Complete))
 }

@@ -99,6 +99,26 @@ async fn polling_keeps_the_cache_until_a_schema_changes_and_outlasts_an_outage()
 }
 
 #[tokio::test]
+async fn a_config_that_hides_fields_ahead_of_the_service_is_applied_before_they_can_show() {
+    let service = words("old: String").start().await;
+    let polling = "[reload]\npoll = '1ms'";
+    let gateway = Gateway::start(&config(&service, polling)).await;
+    let hiding = format!("hide = ['Query.debug', 'Query.trace']\n{polling}");
+    gateway.project.write("gateway.toml", config(&service, &hiding));
+    gateway.logged("the last good graph keeps serving").await;
+
+    // With one of the two fields the config is still broken, and the one before must not stand in for it.
+    service.replace(words("old: String, debug: String"));
+    let failures = async || gateway.metric(r#"reloads_total{outcome="failed"}"#).await;
+    eventually("the config is tried again", async || failures().await > 1).await;
+    assert_eq!(gateway.ask("{ debug }").await.codes(), ["GRAPHQL_VALIDATION_FAILED"]);
+
+    service.replace(words("old: String, new: String, debug: String, trace: String"));
+    comes_to_serve(&gateway, "{ new }").await;
+    assert_eq!(gateway.ask("{ debug }").await.codes(), ["GRAPHQL_VALIDATION_FAILED"]);
+}
+
+#[tokio::test]
 async fn a_change_that_needs_an_unreachable_service_is_made_when_that_is_back() {
     let shop = Shop::start().await;
     let gateway = shop.gateway(&format!("[reload]\npoll = 0\n{HIDE_COUNT}")).await;
