@@ -10,7 +10,7 @@ use http_body_util::BodyExt;
 
 use crate::config::Limits;
 use crate::fault::{Code, Fault};
-use crate::upstream::Uploads;
+use crate::upstream::{Form, Uploads};
 
 /// A page can send a multipart form anywhere, but not with one of these unless CORS allows it.
 const PREFLIGHT_HEADERS: [&str; 3] = ["graphql-preflight", "apollo-require-preflight", "x-apollo-operation-name"];
@@ -34,10 +34,11 @@ impl Chunks {
         self.0.as_ref().map_or(0, |body| body.size_hint().lower())
     }
 
-    async fn next(&mut self) -> Option<Result<Bytes, axum::Error>> {
+    async fn next(&mut self) -> Option<Result<Bytes, Fault>> {
         let frame = self.0.as_mut()?.frame().await;
         self.0.take_if(|body| body.is_end_stream() || !matches!(frame, Some(Ok(_))));
-        Some(frame?.map(|frame| frame.into_data().unwrap_or_default()))
+        let frame = frame?.map_err(|_| Fault::new(Code::BadRequest, "The body broke off"));
+        Some(frame.map(|frame| frame.into_data().unwrap_or_default()))
     }
 }
 
@@ -76,7 +77,7 @@ pub(super) async fn read(mut body: Chunks, limits: &Limits) -> Result<Bytes, Fau
         // Nearly every body comes in one chunk, which needs no copy.
         let (mut first, mut all) = (Bytes::new(), Vec::new());
         while let Some(chunk) = body.next().await {
-            let chunk = chunk.map_err(|_| Fault::new(Code::BadRequest, "The body broke off"))?;
+            let chunk = chunk?;
             if first.len() + all.len() + chunk.len() > limits.body_size.0 {
                 return Err(too_large(limits));
             } else if first.is_empty() && all.is_empty() {
@@ -137,38 +138,36 @@ async fn read_multipart(body: Chunks, boundary: &str, limits: &Limits) -> Result
             Fault::over_limit("An uploaded file", "upload_size", limits.upload_size).with_code(Code::RequestTooLarge)
         );
     }
-    let sizes = multer::SizeLimit::new()
-        .whole_stream(most_bytes)
-        .for_field("operations", limits.body_size.0 as u64)
-        .for_field("map", limits.body_size.0 as u64);
-    // multer buffers all that is ready, so yielding after each chunk is what keeps a fast client's files out of memory.
-    let chunks = futures_util::stream::unfold((body, false), |(mut body, has_begun)| async move {
-        if has_begun {
-            tokio::task::yield_now().await;
-        }
-        Some((body.next().await?, (body, true)))
-    });
-    let mut multipart =
-        multer::Multipart::with_constraints(chunks, boundary, multer::Constraints::new().size_limit(sizes));
-    let unreadable = |error| match error {
-        multer::Error::FieldSizeExceeded { .. } => too_large(limits),
-        error => Fault::new(Code::BadRequest, format!("The multipart body cannot be read: {error}")),
-    };
-    let mut parts = Vec::new();
-    for name in ["operations", "map"] {
-        let field = multipart.next_field().await.map_err(unreadable)?.filter(|field| field.name() == Some(name));
-        let field = field.ok_or_else(|| {
-            Fault::new(Code::BadRequest, "A multipart request must start with the parts `operations` and `map`")
+    let chunks = futures_util::stream::unfold(body, |mut body| async move { Some((body.next().await?, body)) });
+    let mut form = Form::new(chunks, boundary, most_bytes, limits);
+    let operations = read_part(&mut form, "operations", limits).await?;
+    let map: BTreeMap<String, Vec<String>> = serde_json::from_slice(&read_part(&mut form, "map", limits).await?)
+        .map_err(|error| {
+            Fault::new(Code::BadRequest, format!("`map` must give a list of paths for each file: {error}"))
         })?;
-        parts.push(field.bytes().await.map_err(unreadable)?);
-    }
-    let map: BTreeMap<String, Vec<String>> = serde_json::from_slice(&parts[1]).map_err(|error| {
-        Fault::new(Code::BadRequest, format!("`map` must give a list of paths for each file: {error}"))
-    })?;
-    if map.len() > limits.upload_files {
-        return Err(Fault::over_limit("The number of files", "upload_files", limits.upload_files)
-            .with_code(Code::RequestTooLarge));
+    // Each path costs a search of the variables, so it is paths that are counted.
+    if map.values().map(|paths| paths.len().max(1)).sum::<usize>() > limits.upload_files {
+        let what = "The number of files, each counted once for every path in `map`,";
+        return Err(Fault::over_limit(what, "upload_files", limits.upload_files).with_code(Code::RequestTooLarge));
     }
     let files = map.iter().flat_map(|(file, paths)| paths.iter().map(|path| (file.clone(), path.clone()))).collect();
-    Ok((parts.swap_remove(0), Some((Uploads::new(multipart, limits), files))))
+    Ok((operations, Some((Uploads::new(form, limits), files))))
+}
+
+async fn read_part(form: &mut Form, name: &str, limits: &Limits) -> Result<Bytes, Fault> {
+    let part = form.next_part().await.map_err(|fault| match fault.extensions.code {
+        Code::LimitExceeded => fault.with_code(Code::RequestTooLarge),
+        _ => fault,
+    })?;
+    part.filter(|part| part.name() == Some(name)).ok_or_else(|| {
+        Fault::new(Code::BadRequest, "A multipart request must start with the parts `operations` and `map`")
+    })?;
+    let mut content = Vec::new();
+    while let Some(chunk) = form.next_chunk().await? {
+        if content.len() + chunk.len() > limits.body_size.0 {
+            return Err(too_large(limits));
+        }
+        content.extend_from_slice(&chunk);
+    }
+    Ok(content.into())
 }

@@ -2,9 +2,11 @@
 
 mod breaker;
 mod client;
+mod form;
 mod headers;
 mod introspection;
 mod sdl;
+mod sse;
 mod subscription;
 mod upload;
 
@@ -22,6 +24,7 @@ use crate::fault::{Code, Fault};
 use crate::telemetry::{Metrics, ServiceMetrics, Span};
 
 pub(crate) use client::{become_worker, install_crypto};
+pub(crate) use form::Form;
 pub(crate) use headers::{Freshness, is_hop_by_hop, list_items};
 pub(crate) use sdl::introspection_to_sdl;
 pub(crate) use upload::Uploads;

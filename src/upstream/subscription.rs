@@ -5,9 +5,8 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use eventsource_stream::Eventsource;
 use futures_util::stream::{self, BoxStream};
-use futures_util::{SinkExt, StreamExt, TryStreamExt};
+use futures_util::{SinkExt, StreamExt};
 use http::{HeaderMap, HeaderValue, StatusCode, header};
 use serde::Deserialize;
 use serde_json::json;
@@ -16,7 +15,7 @@ use tokio_tungstenite::WebSocketStream;
 use tokio_tungstenite::tungstenite::protocol::{Role, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{Message, handshake};
 
-use super::{Caller, Failure, Service};
+use super::{Caller, Failure, Service, sse};
 use crate::config::Transport;
 use crate::fault::Code;
 
@@ -64,31 +63,27 @@ impl Service {
             .get(header::CONTENT_TYPE)
             .is_some_and(|value| value.as_bytes().starts_with(b"text/event-stream"))
         {
-            // A refusal comes as an ordinary answer.
+            // A refusal comes as an ordinary answer. One that holds data instead is still no `complete`.
             let answer = self.read(response).await?;
-            return Ok(stream::iter([Ok(answer.chunks.concat().into())]).boxed());
+            let ending =
+                self.invalid_answer("did not answer with server-sent events", format!("status {}", answer.status));
+            return Ok(stream::iter([Ok(answer.chunks.concat().into()), Err(ending)]).boxed());
         }
 
-        // The event parser buffers without bound, so count the bytes since the last blank line.
-        let (mut pending, mut previous) = (0, 0);
-        let bytes = response.bytes_stream().map_err(|error| self.unreachable(error)).and_then(move |chunk| {
-            for &byte in chunk.iter().filter(|&&byte| byte != b'\r') {
-                pending = if (previous, byte) == (b'\n', b'\n') { 0 } else { pending + 1 };
-                previous = byte;
-            }
-            std::future::ready(if pending > self.limits.answer_size.0 { Err(self.too_large()) } else { Ok(chunk) })
-        });
-        let events = stream::try_unfold(bytes.eventsource().boxed(), move |mut events| async move {
+        let start = (response, sse::Reader::new(self.limits.answer_size.0), Bytes::new());
+        let events = stream::try_unfold(start, move |(mut response, mut reader, mut unread)| async move {
             loop {
-                match events.next().await {
-                    Some(Ok(event)) if event.event == "complete" => return Ok(None),
-                    Some(Ok(event)) if ["next", "message"].contains(&&*event.event) => {
-                        return Ok(Some((event.data.into(), events)));
+                let Some(event) = reader.read(&mut unread).map_err(|sse::TooLarge| self.too_large())? else {
+                    let chunk = response.chunk().await.map_err(|error| self.unreachable(error))?;
+                    unread = chunk.ok_or_else(|| self.lost("the stream ended without `complete`"))?;
+                    continue;
+                };
+                match (event.name.as_str(), event.data) {
+                    ("complete", _) => return Ok(None),
+                    ("next" | "message", Some(data)) if !data.is_empty() => {
+                        return Ok(Some((data.into(), (response, reader, unread))));
                     }
-                    Some(Ok(_)) => {}
-                    Some(Err(eventsource_stream::EventStreamError::Transport(failure))) => return Err(failure),
-                    Some(Err(_)) => return Err(self.lost("the stream is not server-sent events")),
-                    None => return Err(self.lost("the stream ended without `complete`")),
+                    _ => {}
                 }
             }
         });
@@ -104,7 +99,7 @@ impl Service {
         socket.send(Message::text(subscribe)).await.map_err(|error| self.lost(error))?;
 
         let events = stream::try_unfold(Some(socket), move |socket| async move {
-            let Some(mut socket) = socket else { return Ok(None) };
+            let mut socket = socket.ok_or_else(|| self.lost("ended with `error`"))?;
             loop {
                 let frame = self.next_frame(&mut socket).await?;
                 let payload = frame.payload.as_deref().map_or("null", RawValue::get);

@@ -8,7 +8,7 @@ use futures_util::{Stream, stream};
 use http::{HeaderValue, header};
 use tokio::sync::{Mutex, mpsc};
 
-use super::Body;
+use super::{Body, Form};
 use crate::config::Limits;
 use crate::fault::{Code, Fault, excerpt};
 
@@ -21,7 +21,7 @@ pub(crate) struct Uploads {
 }
 
 struct Reader {
-    multipart: multer::Multipart<'static>,
+    form: Form,
     limits: Limits,
     /// How many places in the operation have yet to send each file.
     uses: HashMap<String, usize>,
@@ -30,9 +30,9 @@ struct Reader {
 }
 
 impl Uploads {
-    /// `multipart` has been read up to its first file.
-    pub(crate) fn new(multipart: multer::Multipart<'static>, limits: &Limits) -> Self {
-        let reader = Reader { multipart, limits: limits.clone(), uses: HashMap::new(), kept: HashMap::new() };
+    /// `form` has been read up to its first file.
+    pub(crate) fn new(form: Form, limits: &Limits) -> Self {
+        let reader = Reader { form, limits: limits.clone(), uses: HashMap::new(), kept: HashMap::new() };
         Self { reader: Arc::new(Mutex::new(reader)), fault: Arc::default() }
     }
 
@@ -121,9 +121,10 @@ impl Reader {
         }
         while let Some(awaited) = missing.keys().next().copied() {
             let absent = || Fault::new(Code::BadRequest, format!("The request has no file named {}", excerpt(awaited)));
-            let field = patiently(&self.limits, self.multipart.next_field()).await?.ok_or_else(absent)?;
-            let number = field.name().and_then(|name| missing.remove(name));
-            self.copy_file(field, number, out).await?;
+            let field = patiently(&self.limits, self.form.next_part()).await?.ok_or_else(absent)?;
+            let (name, head) = (field.name().unwrap_or_default().to_owned(), head_of(field));
+            let number = missing.remove(name.as_str());
+            self.copy_file(name, head, number, out).await?;
         }
         out.send(format!("\r\n--{}--\r\n", out.boundary)).await;
         Ok(())
@@ -131,19 +132,12 @@ impl Reader {
 
     async fn copy_file(
         &mut self,
-        mut field: multer::Field<'static>,
+        name: String,
+        head: String,
         number: Option<usize>,
         out: &Output,
     ) -> Result<(), Fault> {
-        let name = field.name().unwrap_or_default().to_owned();
         let is_needed_later = self.uses.get(&name).is_some_and(|&uses| uses > 0);
-        let file_name =
-            field.file_name().unwrap_or("blob").replace('\\', "\\\\").replace('"', "%22").replace(['\r', '\n'], " ");
-        let content_type = field.headers().get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
-        let head = format!(
-            "; filename=\"{file_name}\"\r\nContent-Type: {}\r\n\r\n",
-            content_type.unwrap_or("application/octet-stream")
-        );
         if let Some(number) = number {
             out.start_part(number).await;
         }
@@ -155,7 +149,7 @@ impl Reader {
             if number.is_some() {
                 out.send(chunk).await;
             }
-            next = patiently(&self.limits, field.chunk()).await?;
+            next = patiently(&self.limits, self.form.next_chunk()).await?;
             size += next.as_ref().map_or(0, Bytes::len);
             if size > self.limits.upload_size.0 {
                 return Err(Fault::over_limit("An uploaded file", "upload_size", self.limits.upload_size));
@@ -168,9 +162,18 @@ impl Reader {
     }
 }
 
-async fn patiently<T>(limits: &Limits, read: impl Future<Output = multer::Result<T>>) -> Result<T, Fault> {
+/// The headers of a file's part, from just after its name.
+fn head_of(field: &multer::Field<'_>) -> String {
+    let file_name =
+        field.file_name().unwrap_or("blob").replace('\\', "\\\\").replace('"', "%22").replace(['\r', '\n'], " ");
+    let content_type = field.headers().get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
+    format!(
+        "; filename=\"{file_name}\"\r\nContent-Type: {}\r\n\r\n",
+        content_type.unwrap_or("application/octet-stream")
+    )
+}
+
+async fn patiently<T>(limits: &Limits, read: impl Future<Output = Result<T, Fault>>) -> Result<T, Fault> {
     let outcome = tokio::time::timeout(limits.body_timeout.0, read).await;
-    let outcome =
-        outcome.map_err(|_| Fault::over_limit("A pause in the upload", "body_timeout", limits.body_timeout))?;
-    outcome.map_err(|error| Fault::new(Code::BadRequest, format!("The upload cannot be read: {error}")))
+    outcome.map_err(|_| Fault::over_limit("A pause in the upload", "body_timeout", limits.body_timeout))?
 }

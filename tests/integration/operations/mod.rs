@@ -3,6 +3,7 @@
 mod access;
 mod bad_answers;
 mod certificates;
+mod event_streams;
 mod extremes;
 mod headers;
 mod https;

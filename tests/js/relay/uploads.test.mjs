@@ -146,9 +146,17 @@ test('a file reaches the service before the client has finished sending it', asy
 test('a file over `upload_size` is refused, and never reaches the service whole', async (t) => {
   const { upload, stored } = await start(t, '[limits]\nupload_size = "4KiB"');
   assert.ok((await upload(STORE, { file: textFile('fits', 'x'.repeat(3000)) })).data.store);
-  const { errors } = await upload(STORE, { file: textFile('large', 'x'.repeat(6000)) });
+  const { status, errors } = await upload(STORE, { file: textFile('large', 'x'.repeat(6000)) });
+  assert.deepEqual([status, errors[0].extensions.code, errors[0].path], [200, 'LIMIT_EXCEEDED', ['store']]);
   assert.match(errors[0].message, /upload_size/);
   assert.deepEqual(stored, ['fits']);
+});
+
+test('a file over `upload_size` does not cost a later field its file', async (t) => {
+  const { upload } = await start(t, '[limits]\nupload_size = "4KiB"');
+  const files = { a: textFile('large', 'x'.repeat(2 ** 21)), b: textFile('small') };
+  const { data } = await upload('mutation($a: Upload!, $b: Upload!) { a: store(file: $a) b: store(file: $b) }', files);
+  assert.deepEqual(data, { a: null, b: await receiptFor(files.b) });
 });
 
 test('more files than `upload_files` are refused before any service is asked', async (t) => {
@@ -157,6 +165,34 @@ test('more files than `upload_files` are refused before any service is asked', a
   assert.match((await withFiles('a', 'b', 'c')).errors[0].message, /upload_files/);
   assert.deepEqual(photos.requests, []);
   assert.equal((await withFiles('a', 'b')).data.storeAll.length, 2);
+});
+
+test('a file counts towards `upload_files` once for each place that it fills', async (t) => {
+  const { upload } = await start(t, '[limits]\nupload_files = 2');
+  const inPlaces = (count) => upload(STORE_ALL, { album: { extras: Array(count).fill(textFile('a')) } });
+  const { status, errors } = await inPlaces(3);
+  assert.equal(status, 413);
+  assert.match(errors[0].message, /upload_files/);
+  assert.equal((await inPlaces(2)).data.storeAll.length, 2);
+});
+
+test('all of a form but its files is held to `header_size` and `body_size`', async (t) => {
+  const { gateway, stored } = await start(t, '[limits]\nbody_size = "1MiB"');
+  const { headers, bytes } = await encode(toForm(STORE, { file: textFile('a') }));
+  const filler = ' '.repeat(2 ** 21);
+  for (const [place, status, setting] of [
+    [/^/, 413, /header_size/],
+    ['name="operations"', 413, /header_size/],
+    ['name="map"', 413, /header_size/],
+    ['filename="a"', 200, /header_size/],
+    ['{"query":', 413, /body_size/],
+    ['{"0":', 413, /body_size/],
+  ]) {
+    const response = await fetch(gateway.url, { method: 'POST', headers, body: String(bytes).replace(place, (text) => text + filler) });
+    assert.equal(response.status, status, String(place));
+    assert.match((await response.json()).errors[0].message, setting);
+  }
+  assert.deepEqual(stored, []);
 });
 
 test('an upload needs a header that a plain HTML form cannot send', async (t) => {
