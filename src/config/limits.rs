@@ -10,11 +10,11 @@ use super::units::{Size, Time, mebibytes, seconds};
 pub(crate) struct Limits {
     /// A request's body, or one WebSocket message.
     pub(crate) body_size: Size,
-    /// A request's line and headers.
+    /// A request's line and headers, or the headers of one part of an upload.
     pub(crate) header_size: Size,
     /// One answer from a service, after decompression.
     pub(crate) answer_size: Size,
-    /// The response being built.
+    /// The response being built and, separately, the keys and records that its joins need.
     pub(crate) response_size: Size,
     /// Tokens in a document.
     pub(crate) tokens: usize,
@@ -28,7 +28,7 @@ pub(crate) struct Limits {
     pub(crate) variable_depth: usize,
     /// JSON nesting in a service's answer; at most 1024.
     pub(crate) answer_depth: usize,
-    /// Ids in one `nodes` field.
+    /// Ids in all the `nodes` fields of an operation together.
     pub(crate) node_ids: usize,
     /// How long a client may take to send its headers, and how long an idle connection is kept.
     pub(crate) header_timeout: Time,
@@ -42,7 +42,7 @@ pub(crate) struct Limits {
     pub(crate) subscription_queue: usize,
     /// One uploaded file.
     pub(crate) upload_size: Size,
-    /// Files in one request.
+    /// Files in one request. A file counts once for each place that it fills.
     pub(crate) upload_files: usize,
     /// The memory that parsed operations and their plans may take.
     pub(crate) plan_cache_size: Size,
