@@ -12,6 +12,7 @@ use tokio::sync::mpsc::{self, error::SendTimeoutError};
 use super::run::{Prepared, Run};
 use super::{CacheStatus, Gateway, Reply};
 use crate::cache::{AFTER, Payload, Purge};
+use crate::compose::ServiceId;
 use crate::execute::{self, Change};
 use crate::fault::{Code, Fault, Refusal};
 use crate::upstream::Caller;
@@ -76,10 +77,17 @@ impl Gateway {
     }
 
     /// After a reload the graph may name things otherwise, or cache where the run's own did not.
-    fn purge_if_outdated(&self, run: &Run) {
-        if self.generation().is_ok_and(|current| current.edition != run.generation.edition) {
-            self.shared.purges.apply(Purge::everything());
+    /// A subscription may outlive it for days, so an event purges only its `source`, if that is still there.
+    fn purge_if_outdated(&self, run: &Run, source: Option<ServiceId>) {
+        let Some(current) = self.generation().ok().filter(|current| current.edition != run.generation.edition) else {
+            return;
+        };
+        let mut purge = Purge::default();
+        match source.and_then(|service| current.graph.service_named(run.generation.graph.service_name(service))) {
+            Some(service) => purge.add_service(&current.graph, service),
+            None => purge = Purge::everything(),
         }
+        self.shared.purges.apply(purge);
     }
 
     pub(crate) async fn mutate(&self, prepared: Prepared<'_>, caller: Caller) -> Result<Reply, Refusal> {
@@ -87,7 +95,7 @@ impl Gateway {
         // A task of its own runs to the end, and purges, even if the client has gone.
         let task = self.shared.tasks.spawn(async move {
             let mut outcome = execute::mutation(&run.context(), &|change| gateway.purge_for(&run, change)).await;
-            gateway.purge_if_outdated(&run);
+            gateway.purge_if_outdated(&run, None);
             outcome.headers.insert(AFTER, gateway.shared.purges.receipt().await);
             outcome
         });
@@ -133,7 +141,7 @@ impl Gateway {
             if is_fatal {
                 return Event::failed(&outcome.body, was_running);
             }
-            self.purge_if_outdated(run);
+            self.purge_if_outdated(run, Some(service));
             // The client may next read from another instance.
             self.shared.purges.receipt().await;
             if let Err(SendTimeoutError::Timeout(_)) = sender.send_timeout(Event::Next(outcome.body), PATIENCE).await {

@@ -74,10 +74,16 @@ impl<'a> Builder<'_, 'a> {
             let is_closed = !self.wanted.given.is_empty()
                 && self.graph.is_root(self.ty)
                 && Some(self.ty) != self.graph.root(OperationType::Query);
-            let resolvers = if is_closed { &[][..] } else { &self.graph[self.ty].resolvers };
+            let def = &self.graph[self.ty];
+            let mut resolvers: SmallVec<[&Resolver; 8]> = def.resolvers.iter().filter(|_| !is_closed).collect();
+            // A key that may be null is the last resort.
+            resolvers.sort_by_key(|resolver| {
+                let mut fields = resolver.key.iter().filter_map(|field| def.fields.get(&field.as_field()?.name));
+                fields.any(|field| !field.ty.is_non_null())
+            });
             for level in 0.. {
                 let before = self.routes.as_ref().map_or(0, Vec::len);
-                for resolver in resolvers {
+                for &resolver in &resolvers {
                     if self.route_to(resolver.service).is_none()
                         && self.can_supply(&resolver.key, Want { level, ..Want::new(Purpose::Input) })?
                     {
@@ -217,7 +223,8 @@ impl<'a> Builder<'_, 'a> {
         // A real interface's field may be served otherwise by each implementation.
         let is_plain = |&ty: &TypeId| {
             let own = self.graph[ty].fields.get(name).and_then(|field| field.source(source.service));
-            own.is_some_and(|own| !own.is_external && !own.is_hidden && own.requires.is_empty() && own.id == source.id)
+            let own = own.filter(|own| !own.is_external && !own.is_hidden && own.requires.is_empty());
+            self.graph[ty].is_visible && own.is_some_and(|own| own.id == source.id)
         };
         let is_typed = self.is_interface_object()
             && want.level == usize::MAX

@@ -28,9 +28,9 @@ const fail = () => {
   throw new Error('forbidden');
 };
 
-const media = (book) => [
+const media = (book, marks = '') => [
   `interface Media @key(fields: "id") { id: ID! title: String }
-   type Book implements Media @key(fields: "id") { id: ID! title: String pages: Int! }`,
+   type Book implements Media ${marks} @key(fields: "id") { id: ID! title: String pages: Int! }`,
   { Media: { __resolveReference: ({ id }) => book && { id, ...book }, __resolveType: () => 'Book' } },
 ];
 const stars = [
@@ -92,4 +92,18 @@ test('a non-null requirement that no subgraph has is not sent as null', async (t
     c: [item('weight: Int! @external postage: Int @requires(fields: "weight")'), { Item: { postage: ({ weight }) => weight * 2 } }],
   });
   assert.deepEqual(await ask('{ item { postage } }'), { data: { item: { postage: null } }, asked: ['a', 'b'] });
+});
+
+test('a key that cannot be null is preferred', async (t) => {
+  const item = (field) => `type Item @key(fields: "id") @key(fields: "sku") { id: ID sku: ID! ${field} }`;
+  const ask = await start(t, {
+    a: [`type Query { item: Item } ${item('')}`, { Query: { item: () => ({ id: null, sku: 's' }) } }],
+    b: [item('size: Int'), { Item: { size: () => 2 } }],
+  });
+  assert.deepEqual((await ask('{ item { size } }')).data, { item: { size: 2 } });
+});
+
+test('an inaccessible implementation shows no field of the interface', async (t) => {
+  const ask = await start(t, { media: media({ title: 'Dune' }, '@inaccessible'), stars });
+  assert.deepEqual((await ask('{ top { title } }')).data, { top: [null] });
 });
