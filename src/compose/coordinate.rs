@@ -7,6 +7,7 @@ use super::{Kind, Member, Model};
 use crate::config::Diagnostic;
 
 /// `Type`, `Type.member` or `Type.field(argument:)`, in own names, all of which exist.
+#[derive(PartialEq)]
 pub(super) struct Coordinate {
     pub(super) ty: Name,
     pub(super) member: Option<Name>,

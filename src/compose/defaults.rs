@@ -31,6 +31,24 @@ pub(super) fn are_equal(one: &Node<Value>, other: &Node<Value>) -> bool {
     }
 }
 
+/// A service's literal of type `ty`, with its input fields under their stitched names.
+pub(super) fn stitch(model: &Model<'_>, value: &Node<Value>, ty: &Type) -> Node<Value> {
+    let input = model.types.get(ty.inner_named_type()).filter(|definition| definition.kind == Kind::Input);
+    match (&**value, input) {
+        (Value::List(items), Some(_)) => {
+            Node::new(Value::List(items.iter().map(|item| stitch(model, item, ty)).collect()))
+        }
+        (Value::Object(entries), Some(input)) => {
+            let entries = entries.iter().map(|(own, value)| match input.member(own) {
+                Some(field) => (field.name.clone(), stitch(model, value, &field.own_type)),
+                None => (own.clone(), value.clone()),
+            });
+            Node::new(Value::Object(entries.collect()))
+        }
+        _ => value.clone(),
+    }
+}
+
 /// Older servers run with defaults that are not of their type, but clients' tools may not.
 /// The service still applies its own default, so the input becomes optional.
 pub(super) fn drop_invalid(model: &mut Model<'_>, report: &mut Report) {

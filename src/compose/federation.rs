@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::defaults::items;
 use super::model::Key;
-use super::{Kind, Member, Model, Report, field_set};
+use super::{Kind, Member, Model, Report, federation_1, field_set};
 use crate::config::{Diagnostic, Place};
 
 const SUPPORTED: &[&str] = &[
@@ -42,6 +42,8 @@ const MACHINERY: &[&str] = &["_Any", "_Entity", "_Service", "_FieldSet"];
 #[derive(Default)]
 struct Vocabulary {
     imports: HashMap<String, String>,
+    /// Types and directives have names of their own: `enum source` is not `@source`.
+    imported_types: HashSet<String>,
     namespaces: Vec<String>,
     /// Directives that the subgraph defines for itself, whatever their name.
     its_own: HashSet<Name>,
@@ -49,10 +51,17 @@ struct Vocabulary {
 
 impl Vocabulary {
     fn meaning<'a>(&'a self, name: &'a str) -> Option<&'a str> {
-        let qualified =
-            name.split_once("__").filter(|(namespace, _)| self.namespaces.iter().any(|known| known == namespace));
         let plain = (SUPPORTED.contains(&name) || UNENFORCED.contains(&name)) && !self.its_own.contains(name);
-        self.imports.get(name).map(String::as_str).or(qualified.map(|(_, name)| name)).or(plain.then_some(name))
+        self.imports.get(name).map(String::as_str).or(self.unqualified(name)).or(plain.then_some(name))
+    }
+
+    fn unqualified<'a>(&self, name: &'a str) -> Option<&'a str> {
+        let (namespace, name) = name.split_once("__")?;
+        self.namespaces.iter().any(|known| known == namespace).then_some(name)
+    }
+
+    fn has_type(&self, name: &str) -> bool {
+        self.imported_types.contains(name) || self.unqualified(name).is_some()
     }
 
     fn all<'a>(&'a self, directives: &'a DirectiveList, meaning: &'a str) -> impl Iterator<Item = &'a Node<Directive>> {
@@ -76,7 +85,10 @@ pub(super) fn read_directives(model: &mut Model<'_>, report: &mut Report) {
         refuse_unenforced(model, &vocabulary, report);
         mark(model, &vocabulary, report);
         model.directives.retain(|directive| vocabulary.meaning(&directive.signature.own).is_none());
-        model.types.retain(|name, ty| ty.kind.is_composite() || vocabulary.meaning(name).is_none());
+        model.types.retain(|name, ty| ty.kind.is_composite() || !vocabulary.has_type(name));
+        if !model.is_federation_2 {
+            federation_1::upgrade(model);
+        }
     } else if has_machinery {
         let message = format!("`{}` is a Federation subgraph, but is stitched as a plain service", model.name);
         report.add(Diagnostic::warning(message).with_help(model.fix("to use its keys", "kind = \"federation\"")));
@@ -116,10 +128,10 @@ fn read_links(model: &mut Model<'_>, report: &mut Report) -> Vocabulary {
         for import in link.specified_argument_by_name("import").map(items).unwrap_or_default() {
             let entry = |key: &str| import.as_object()?.iter().find(|(name, _)| name == key)?.1.as_str();
             if let Some(name) = import.as_str().or(entry("name")) {
-                vocabulary.imports.insert(
-                    entry("as").unwrap_or(name).trim_start_matches('@').into(),
-                    name.trim_start_matches('@').into(),
-                );
+                let local = entry("as").unwrap_or(name);
+                let directive = name.trim_start_matches('@');
+                vocabulary.imports.insert(local.trim_start_matches('@').into(), directive.into());
+                vocabulary.imported_types.extend((directive == name).then(|| local.to_owned()));
             }
         }
     }
@@ -135,7 +147,7 @@ fn read_links(model: &mut Model<'_>, report: &mut Report) -> Vocabulary {
     if model.types.get("FieldSet").is_some_and(|ty| ty.kind == Kind::Scalar)
         && !model.types.values().flat_map(|ty| &ty.members).any(|field| field.target() == "FieldSet")
     {
-        vocabulary.imports.insert("FieldSet".into(), "FieldSet".into());
+        vocabulary.imported_types.insert("FieldSet".into());
     }
     vocabulary
 }
@@ -171,7 +183,11 @@ fn refuse_unenforced(model: &Model<'_>, vocabulary: &Vocabulary, report: &mut Re
 fn mark(model: &mut Model<'_>, vocabulary: &Vocabulary, report: &mut Report) {
     let (service, file, is_federation_2) = (model.name, model.file.clone(), model.is_federation_2);
     let mut fields_of = |directive: &Node<Directive>| {
-        let parsed = text(directive, "fields").and_then(field_set::parse);
+        let fields = match is_federation_2 {
+            true => text(directive, "fields").map(str::to_owned),
+            false => directive.specified_argument_by_name("fields").and_then(federation_1::fields_text),
+        };
+        let parsed = fields.as_deref().and_then(field_set::parse);
         parsed.unwrap_or_else(|| {
             let place: Option<Place> = directive.location().map(|span| file.place(span.offset()..span.end_offset()));
             report.add(
@@ -208,7 +224,8 @@ fn mark(model: &mut Model<'_>, vocabulary: &Vocabulary, report: &mut Report) {
             });
             let Member { directives, enclosing_directives, federation: marks, .. } = member;
             let has = |meaning| vocabulary.has(directives, meaning) || vocabulary.has(enclosing_directives, meaning);
-            marks.is_external = has("external");
+            // In Federation 1, `@external` means nothing on a type.
+            marks.is_external = if is_federation_2 { has("external") } else { vocabulary.has(directives, "external") };
             marks.is_shareable = has("shareable") || !is_federation_2;
             marks.overrides =
                 vocabulary.all(directives, "override").find_map(|directive| text(directive, "from")).map(str::to_owned);
@@ -217,7 +234,13 @@ fn mark(model: &mut Model<'_>, vocabulary: &Vocabulary, report: &mut Report) {
         }
     }
     for (own, fields, is_extension) in key_fields {
+        let fields = field_set::flatten(model, &own, &fields);
         mark_key_fields(model, &own, &fields, is_extension);
+    }
+    for index in 0..model.types.len() {
+        let mut keys = std::mem::take(&mut model.types[index].keys);
+        keys.iter_mut().for_each(|key| key.fields = field_set::flatten(model, &model.types[index].own, &key.fields));
+        model.types[index].keys = keys;
     }
 }
 

@@ -3,7 +3,7 @@
 use apollo_compiler::ast::{self, DirectiveList, Selection};
 use apollo_compiler::{Name, Node};
 
-use super::{Definition, FieldSet, Model};
+use super::{Definition, FieldSet, Kind, Model, defaults};
 
 pub(super) fn parse(text: &str) -> Option<Vec<Selection>> {
     let text = text.trim();
@@ -39,6 +39,26 @@ pub(super) fn sorted(fields: &[Selection]) -> String {
     spelled.concat()
 }
 
+/// A service's own selection on the type `own`, without the fragments that apply to all its values.
+pub(super) fn flatten(model: &Model<'_>, own: &Name, selections: &[Selection]) -> Vec<Selection> {
+    let Some(ty) = model.types.get(own) else { return selections.to_vec() };
+    let always_applies = |on: &Name| on == own || (ty.kind != Kind::Union && ty.related.contains(on));
+    let flatten_one = |selection: &Selection| match selection {
+        Selection::InlineFragment(fragment) if fragment.type_condition.as_ref().is_none_or(always_applies) => {
+            flatten(model, own, &fragment.selection_set)
+        }
+        Selection::Field(field) => {
+            let mut field = field.clone();
+            if let Some(member) = ty.member(&field.name) {
+                field.make_mut().selection_set = flatten(model, member.target(), &field.selection_set);
+            }
+            vec![Selection::Field(field)]
+        }
+        _ => vec![selection.clone()],
+    };
+    selections.iter().flat_map(flatten_one).collect()
+}
+
 /// Turns a service's own selection on `ty` into stitched names, or says what is wrong with it.
 pub(super) fn stitch(model: &Model<'_>, ty: &Definition, selections: &[Selection]) -> Result<FieldSet, String> {
     let definition = |own: &Name| model.types.get(own).ok_or_else(|| format!("`{own}` is not a type"));
@@ -57,7 +77,8 @@ pub(super) fn stitch(model: &Model<'_>, ty: &Definition, selections: &[Selection
                 let declared = member.arguments.iter().find(|declared| declared.own == argument.name);
                 let declared = declared
                     .ok_or_else(|| format!("`{}.{}` has no argument `{}`", ty.own, field.name, argument.name))?;
-                Ok(Node::new(ast::Argument { name: declared.name.clone(), value: argument.value.clone() }))
+                let value = defaults::stitch(model, &argument.value, &declared.own_type);
+                Ok(Node::new(ast::Argument { name: declared.name.clone(), value }))
             });
             Ok(Selection::Field(Node::new(ast::Field {
                 alias: Some(field.response_name().clone()),

@@ -84,8 +84,18 @@ impl Graph {
     pub(crate) fn node_type_in(&self, service: ServiceId, name: &str) -> Option<TypeId> {
         // A hidden type is the service's own, and has nothing to do with another service's type of that name.
         let is_hidden = || self.services.get(service.index()).is_some_and(|info| info.hidden_types.contains(name));
-        let elsewhere = || self.type_named(name).filter(|_| !is_hidden());
+        let stitched = || self.type_named(name).filter(|&ty| self[ty].has_identity());
+        let elsewhere = || if is_hidden() { None } else { stitched().or_else(|| self.called_so_by_owner(name)) };
         self.type_in(service, name).or_else(elsewhere).filter(|&ty| self[ty].has_identity())
+    }
+
+    /// The node type that its owner calls `own`, if there is just one.
+    fn called_so_by_owner(&self, own: &str) -> Option<TypeId> {
+        let mut found = self.services.iter().enumerate().filter_map(|(index, info)| {
+            let ty = *info.types.get(own)?;
+            (self[ty].node.as_ref()?.owner.index() == index).then_some(ty)
+        });
+        found.next().filter(|_| found.next().is_none())
     }
 
     /// Reads a client's id. `Ok(None)` means that the text is no global id of this graph.
@@ -156,7 +166,7 @@ impl Graph {
             return bare;
         }
         let decoded = dialect.read(id, buffer).and_then(|parts| {
-            let as_expected = expected.filter(|&ty| self.name_in(service, ty) == parts.type_name);
+            let as_expected = expected.filter(|&ty| self.name_in_ids(service, ty, dialect) == parts.type_name);
             let ty = as_expected
                 .or_else(|| self.node_type_in(service, parts.type_name).filter(|&ty| self[ty].node.is_some()))?;
             Some(Identified { ty, key: parts.key })
@@ -213,6 +223,13 @@ impl Graph {
         self[ty].source(service).map_or(&self[ty].name, |source| &source.own)
     }
 
+    /// A `relay` service that only refers to a type holds the owner's ids, which no `rename` or `prefix` changes.
+    fn name_in_ids(&self, service: ServiceId, ty: TypeId, dialect: Dialect) -> &str {
+        let def = &self[ty];
+        let owners = || def.source(def.node.as_ref().filter(|_| dialect == Dialect::Relay)?.owner);
+        def.source(service).or_else(owners).map_or(&def.name, |source| &source.own)
+    }
+
     fn owner_name(&self, ty: TypeId) -> &str {
         self[ty].node.as_ref().map_or("", |node| self.service_name(node.owner))
     }
@@ -243,7 +260,7 @@ impl Graph {
         dialect.write(
             &IdParts {
                 service: self.owner_name(node.ty),
-                type_name: self.name_in(target.service, node.ty),
+                type_name: self.name_in_ids(target.service, node.ty, dialect),
                 key: node.key,
             },
             out,

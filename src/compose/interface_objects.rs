@@ -2,15 +2,21 @@
 
 use apollo_compiler::Name;
 
-use super::merge::MergedType;
+use super::merge::{MergedType, Types};
 use super::merge_members::MergedMember;
-use super::{Definition, Kind, Model, OrderedMap, Report};
+use super::{Definition, Kind, Member, Model, Report};
 use crate::config::Diagnostic;
-
-type Types<'a> = OrderedMap<Name, MergedType<'a>>;
 
 fn implementations<'t, 'a>(types: &'t Types<'a>, interface: &'t Name) -> impl Iterator<Item = &'t MergedType<'a>> {
     types.values().filter(move |ty| ty.kind == Kind::Object && ty.related.contains(interface))
+}
+
+/// One subgraph's `@inaccessible` holds for all.
+fn is_inaccessible(types: &Types<'_>, ty: &Definition, field: &Member) -> bool {
+    types.get(&ty.name).is_some_and(|ty| {
+        let mut parts = ty.members.get(&field.name).into_iter().flat_map(|field| &field.parts);
+        !ty.is_visible || parts.any(|part| part.member.federation.is_inaccessible)
+    })
 }
 
 pub(super) fn check(types: &Types<'_>, report: &mut Report) {
@@ -35,7 +41,10 @@ pub(super) fn check(types: &Types<'_>, report: &mut Report) {
         if !part.is_interface_object {
             continue;
         }
-        let is_returned = model.types.values().flat_map(|ty| &ty.members).any(|field| *field.target() == part.own);
+        let is_returned = model
+            .types
+            .values()
+            .any(|ty| ty.members.iter().any(|field| *field.target() == part.own && !is_inaccessible(types, ty, field)));
         let mut interfaces =
             implementations(types, &interface.name).flat_map(|ty| &ty.related).filter_map(|name| types.get(name));
         let is_second_view = |other: &&MergedType<'_>| {

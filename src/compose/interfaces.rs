@@ -26,7 +26,7 @@ pub(super) fn follow_implementers(model: &mut Model<'_>, report: &mut Report) {
             if members.len() == before
                 && !field.is_hidden
                 && objects.iter().any(is_anywhere)
-                && interface.name != "Node"
+                && (interface.name != "Node" || model.node_id_field().is_none_or(|id| id.own != field.own))
             {
                 lost.push(format!("{own}.{}", field.own));
             }

@@ -4,10 +4,10 @@ use apollo_compiler::ast::Type;
 use apollo_compiler::{Name, Node};
 
 use super::merge::{Merged, MergedType};
-use super::merge_members::MergedMember;
+use super::merge_members::{MergedMember, Part};
 use super::model::{IdMark, rewrap};
 use super::owners::NodeTypes;
-use super::{FieldKind, Kind, Report, field_set};
+use super::{FieldKind, Kind, Model, Report, dialects, field_set};
 use crate::config::{Config, Diagnostic, Link};
 
 struct Linker<'a, 'm> {
@@ -105,6 +105,10 @@ impl<'a, 'm> Linker<'a, 'm> {
                 ));
             }
         }
+        let declared = self.merged.types.get(target).into_iter().flat_map(|ty| &ty.parts);
+        for (owner, _) in declared.filter(|(model, _)| model.id == self.nodes.types[target].owner) {
+            key.parts.iter().try_for_each(|part| self.check_dialects(target, part.model, owner, &["from"]))?;
+        }
         let kind = FieldKind::LinkToNode { from: vec![field_set::leaf(&key.name, &key.name)] };
         Ok(MergedMember {
             kind,
@@ -120,14 +124,13 @@ impl<'a, 'm> Linker<'a, 'm> {
         field: &str,
     ) -> Result<MergedMember<'m>, Diagnostic> {
         let query = &self.merged.types["Query"].members;
-        let usable = |found: &&MergedMember<'_>| {
-            matches!(found.kind, FieldKind::Served) && self.merged.types.contains_key(found.ty.inner_named_type())
-        };
-        let Some(called) = query.get(field).filter(|_| root == "Query").filter(usable) else {
+        let called = query.get(field).filter(|found| root == "Query" && matches!(found.kind, FieldKind::Served));
+        let Some((called, serving)) = called.and_then(|called| Some((called, serving_part(called)?))) else {
             let problem =
                 self.error(&["to"], format!("leads to `{}`, which is not a service's query field", self.link.to));
             return Err(problem.suggesting(field, query.keys().map(Name::as_str).filter(|name| *name != field)));
         };
+        self.check_nothing_needed_is_hidden(called, serving)?;
         if self.link.from.is_some() {
             return Err(self.error(&["from"], "leads to a field, so it takes `args` and no `from`".into()));
         }
@@ -157,6 +160,7 @@ impl<'a, 'm> Linker<'a, 'm> {
                     self.error(&path, format!("fills `{argument}: {}` with `{source}: {}`", filled.ty, value.ty))
                 );
             }
+            self.check_id(value, filled, serving, &path)?;
             // Without the value there is no call.
             ty = if value.ty.is_non_null() { ty } else { ty.nullable() };
             arguments.push(field_set::leaf(&filled.name, &value.name));
@@ -170,6 +174,81 @@ impl<'a, 'm> Linker<'a, 'm> {
             ..MergedMember::of_gateway(name, ty, "")
         })
     }
+
+    /// The called field may be hidden, but not what it returns, requires or is given.
+    fn check_nothing_needed_is_hidden(&self, called: &MergedMember<'_>, serving: &Part<'_>) -> Result<(), Diagnostic> {
+        let Part { model, member, .. } = serving;
+        let is_filled = |name: &Name| {
+            self.link.args.contains_key(name.as_str()) && called.arguments.iter().all(|shown| shown.name != *name)
+        };
+        let argument = member.arguments.iter().find(|it| it.is_hidden && (it.is_required() || is_filled(&it.name)));
+        let needed = if model.types[member.target()].is_hidden {
+            format!("type `{}`", member.target())
+        } else if let Some(argument) = argument {
+            format!("argument `{}: {}`", argument.own, argument.own_type)
+        } else if !self.merged.types.contains_key(called.ty.inner_named_type()) {
+            format!("type `{}`", called.ty.inner_named_type())
+        } else {
+            return Ok(());
+        };
+        let problem = format!("needs the {needed} of `{}`, which `{}` hides", self.link.to, model.name);
+        let fix = model.fix("hide the field instead", &format!("hide = [\"{}.{}\"]", serving.ty.own, member.own));
+        Err(self.error(&["to"], problem).with_help(fix))
+    }
+
+    /// An id must be of the type that the argument takes, and reach it in a spelling that it knows.
+    fn check_id(
+        &self,
+        value: &MergedMember<'_>,
+        filled: &MergedMember<'_>,
+        serving: &Part<'_>,
+        path: &[&str],
+    ) -> Result<(), Diagnostic> {
+        let wanted = filled.parts.iter().find(|part| part.model.id == serving.model.id).and_then(referred_type);
+        for part in &value.parts {
+            let given = referred_type(part);
+            if let Some((given, wanted)) = given.zip(wanted).filter(|(given, wanted)| given != wanted) {
+                let problem = format!(
+                    "fills `{}`, which takes an id of `{wanted}`, with `{}`, an id of `{given}`",
+                    filled.name, value.name
+                );
+                let help = format!(
+                    "if the two share their keys, link to the type:\nto = \"{wanted}\"\nfrom = \"{}\"",
+                    value.name
+                );
+                let problem = self.error(path, problem);
+                return Err(if is_own_id(part) { problem.with_help(help) } else { problem });
+            }
+            if let Some(node) = given.or(wanted).or_else(|| is_own_id(part).then_some(&part.ty.name)) {
+                self.check_dialects(node, part.model, serving.model, path)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn check_dialects(&self, node: &Name, from: &Model<'_>, to: &Model<'_>, path: &[&str]) -> Result<(), Diagnostic> {
+        let mismatch = dialects::mismatch(self.nodes, node, from, to);
+        mismatch.map_or(Ok(()), |problem| Err(self.error(path, problem).with_help(dialects::HELP)))
+    }
+}
+
+/// The declaration that a link calls: one that clients may call too, if there is one.
+fn serving_part<'a, 'm>(field: &'a MergedMember<'m>) -> Option<&'a Part<'m>> {
+    let resolving = field.parts.iter().filter(|part| !part.member.federation.is_external);
+    resolving.min_by_key(|part| part.member.is_hidden || part.yields || part.member.federation.is_overridden)
+}
+
+fn referred_type<'m>(part: &Part<'m>) -> Option<&'m Name> {
+    match &part.member.id {
+        IdMark::Reference(node) => Some(node),
+        IdMark::Own => Some(&part.ty.name),
+        IdMark::NotAnId | IdMark::Untyped => None,
+    }
+}
+
+/// Whether this is a node's global id, or the field that it is made from.
+fn is_own_id(part: &Part<'_>) -> bool {
+    part.ty.members.first().is_some_and(|id| id.id == IdMark::Own && id.own == part.member.own)
 }
 
 /// Any foreign key can dangle.

@@ -10,6 +10,7 @@ use crate::config::Diagnostic;
 
 pub(super) fn type_ids(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut Report) {
     let settings = model.settings;
+    let mut lookups: Vec<(Coordinate, Name)> = Vec::new();
     for (own, lookup) in settings.types.iter().filter_map(|(own, settings)| Some((own, settings.lookup.as_ref()?))) {
         let Some(name) =
             model.types.get(own.as_str()).map(|ty| ty.name.clone()).filter(|name| nodes.types.contains_key(name))
@@ -19,7 +20,7 @@ pub(super) fn type_ids(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut Re
         match read_lookup(model, own, lookup) {
             Ok((at, lookup)) => {
                 model.types[own.as_str()].lookup = Some(lookup);
-                mark(model, &at, &name, nodes);
+                lookups.push((at, name));
             }
             Err(problem) => {
                 report.add(problem);
@@ -27,25 +28,57 @@ pub(super) fn type_ids(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut Re
             }
         }
     }
+    for (at, name) in &lookups {
+        let is_shared = lookups.iter().any(|(other, ty)| other == at && ty != name);
+        mark(model, at, if is_shared { IdMark::Untyped } else { IdMark::Reference(name.clone()) }, nodes);
+    }
     for (text, target) in &settings.id_types {
         match read_id_type(model, text, target, nodes) {
-            Ok(Some((at, name))) => mark(model, &at, &name, nodes),
+            Ok(Some((at, name))) => {
+                if let Some(reason) = contradiction(model, &at, &name, &lookups) {
+                    let message =
+                        format!("`id_types` of `{}` says that `{text}` refers to `{name}`, but {reason}", model.name);
+                    report.add(model.config_error(&["id_types", text], message));
+                } else {
+                    mark(model, &at, IdMark::Reference(name), nodes);
+                }
+            }
             Ok(None) => {}
             Err(problem) => report.add(problem),
         }
     }
 }
 
-fn mark(model: &mut Model<'_>, at: &Coordinate, node: &Name, nodes: &NodeTypes) {
+/// Why the ids at a coordinate cannot be those of `node`.
+fn contradiction(
+    model: &mut Model<'_>,
+    at: &Coordinate,
+    node: &Name,
+    lookups: &[(Coordinate, Name)],
+) -> Option<String> {
+    if let Some((_, other)) = lookups.iter().find(|(lookup, ty)| lookup == at && ty != node) {
+        return Some(format!("it is the lookup of `{other}`"));
+    }
+    let mut marks = Vec::new();
+    model.change(at, |member| marks.push(member.id.clone()));
+    let ty = &model.types[&at.ty];
+    if ty.name != *node && marks == [IdMark::Own] {
+        return Some(format!("it is the id of `{}` itself", ty.name));
+    }
+    marks.iter().find_map(|mark| match mark {
+        IdMark::Reference(other) if other != node => {
+            Some(format!("another entry says `{other}`; one on an interface holds for each implementation"))
+        }
+        _ => None,
+    })
+}
+
+fn mark(model: &mut Model<'_>, at: &Coordinate, mark: IdMark, nodes: &NodeTypes) {
     model.change(at, |member| {
         if member.id == IdMark::Own {
             return;
         }
-        member.id = match &member.id {
-            // One field serves as the lookup of several types.
-            IdMark::Reference(other) if other != node => IdMark::Untyped,
-            _ => IdMark::Reference(node.clone()),
-        };
+        member.id = mark.clone();
         if nodes.is_exposed {
             member.ty = rewrap(&member.ty, name!("ID"));
         }

@@ -1,15 +1,17 @@
 //! Merges the services' types by stitched name.
 
-use apollo_compiler::ast::{DirectiveLocation, Type};
 use apollo_compiler::{Name, Node, name};
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
+use super::merge_directives::{self, MergedDirective};
 use super::merge_members::{Conflicts, MergedMember, Position};
 use super::merge_rules::merge_members;
 use super::model::{Member, rewrap};
 use super::owners::NodeTypes;
-use super::{Definition, FieldKind, Kind, Model, OrderedMap, Report, listed};
+use super::{Definition, Kind, Model, OrderedMap, Report, listed, node_interface};
 use crate::config::Diagnostic;
+
+pub(super) type Types<'a> = OrderedMap<Name, MergedType<'a>>;
 
 pub(super) struct Merged<'a> {
     /// Sorted by name, so that the schema prints the same whatever order services list their types in.
@@ -28,12 +30,6 @@ pub(super) struct MergedType<'a> {
     pub(super) related: Vec<Name>,
     pub(super) members: OrderedMap<Name, MergedMember<'a>>,
     pub(super) viewer_field: Option<Name>,
-}
-
-pub(super) struct MergedDirective<'a> {
-    pub(super) signature: MergedMember<'a>,
-    pub(super) locations: Vec<DirectiveLocation>,
-    pub(super) is_repeatable: bool,
 }
 
 impl MergedType<'_> {
@@ -60,15 +56,20 @@ pub(super) fn merge<'a>(models: &'a [Model<'a>], nodes: &NodeTypes, report: &mut
         ty.members = merge_members(ty, &conflicts, report);
     }
     if nodes.is_exposed {
-        add_node_fields(&mut types, nodes, report);
+        node_interface::add(&mut types, nodes, report);
     }
     super::interface_objects::check(&types, report);
     super::interface_objects::spread(&mut types);
+    inherit_interfaces(&mut types);
+    if nodes.is_exposed {
+        node_interface::keep_to_node_types(&mut types, nodes, report);
+        node_interface::keep_common_fields(&mut types, nodes, report);
+    }
     fit_interfaces(&mut types, report);
     types.sort_by(|a, _, b, _| a.as_str().cmp(b));
     Merged {
+        directives: merge_directives::merge(models, &types, &conflicts, report),
         types,
-        directives: merge_directives(models, &conflicts, report),
         description: models.iter().find_map(|model| model.description.clone()),
     }
 }
@@ -105,11 +106,18 @@ fn group_types<'a>(
         let first = ty.parts.first().map_or("the gateway".into(), |(first, _)| format!("`{}`", first.name));
         let marks =
             |ty: &Definition| (ty.directives.has("oneOf"), ty.directives.get("specifiedBy").map(ToString::to_string));
-        let difference = ty.parts.iter().find_map(|(_, other)| match (marks(other), marks(definition)) {
-            ((a, _), (b, _)) if a != b => Some("`@oneOf`"),
-            ((_, Some(a)), (_, Some(b))) if a != b => Some("`@specifiedBy`"),
+        let differences = ty.parts.iter().filter_map(|&(other, part)| match (marks(part), marks(definition)) {
+            ((a, _), (b, _)) if a != b => Some((other, "`@oneOf`")),
+            ((_, Some(a)), (_, Some(b))) if a != b => Some((other, "`@specifiedBy`")),
             _ => None,
         });
+        let describe = |(other, directive): (&Model<'_>, &str)| {
+            format!("`{}` and `{}` disagree on {directive} for `{name}`", other.name, model.name)
+        };
+        // Federation composes subgraphs that differ in these.
+        let (tolerated, refused): (Vec<_>, Vec<_>) =
+            differences.partition(|(other, _)| other.is_subgraph() && model.is_subgraph());
+        let difference = refused.first().copied().map(describe);
         let message = match difference {
             _ if (ty.kind, ty.is_root) != (kind, is_root) => {
                 format!(
@@ -119,8 +127,11 @@ fn group_types<'a>(
                     model.name
                 )
             }
-            Some(directive) => format!("{first} and `{}` disagree on {directive} for `{name}`", model.name),
+            Some(difference) => difference,
             None => {
+                if let Some(&difference) = tolerated.first() {
+                    report.add(Diagnostic::warning(describe(difference)).at(model.place_of(own)));
+                }
                 ty.is_visible &= !definition.is_inaccessible;
                 ty.parts.push((model, definition));
                 for related in
@@ -163,65 +174,8 @@ fn viewer_fields(types: &OrderedMap<Name, MergedType<'_>>, nodes: &NodeTypes) ->
     found.collect()
 }
 
-fn add_node_fields(types: &mut OrderedMap<Name, MergedType<'_>>, nodes: &NodeTypes, report: &mut Report) {
-    let (id_type, node_type) = (Type::NonNullNamed(name!("ID")), Type::Named(name!("Node")));
-    let global_id = MergedMember::of_gateway(nodes.id_field.clone(), id_type.clone(), "The global id of this object.");
-    for (name, node) in &nodes.types {
-        let Some(ty) = types.get_mut(name).filter(|ty| ty.kind == Kind::Object) else { continue };
-        if !ty.related.contains(&name!("Node")) {
-            ty.related.insert(0, name!("Node"));
-        }
-        if node.has_compound_key() {
-            ty.members.shift_insert(
-                0,
-                nodes.id_field.clone(),
-                MergedMember { kind: FieldKind::CompoundId, ..global_id.clone() },
-            );
-        }
-    }
-
-    // Of the services' own `Node` fields, only an `id` that deployed clients rely on can stay.
-    let has_id = |ty: &MergedType<'_>| {
-        ty.members.get("id").filter(|id| id.is_visible).map(|id| id.ty.inner_named_type().clone())
-    };
-    let shared_id = has_id(&types["Node"])
-        .filter(|scalar| nodes.types.keys().all(|name| types.get(name).and_then(has_id).as_ref() == Some(scalar)));
-    let interface = &mut types["Node"].members;
-    interface.retain(|name, _| *name == nodes.id_field || (name == "id" && shared_id.is_some()));
-    interface.entry(nodes.id_field.clone()).or_insert(global_id).ty = id_type.clone();
-
-    let node = (name!("node"), node_type.clone(), "Fetches an object by its global id.", name!("id"), id_type.clone());
-    let many = (
-        name!("nodes"),
-        node_type.list().non_null(),
-        "Fetches objects by their global ids.",
-        name!("ids"),
-        id_type.list().non_null(),
-    );
-    for (name, ty, description, argument, argument_type) in [many, node] {
-        let mut field =
-            MergedMember { kind: FieldKind::NodeById, ..MergedMember::of_gateway(name.clone(), ty, description) };
-        field.arguments.push(MergedMember::of_gateway(argument, argument_type, ""));
-        let replaced = types["Query"].members.shift_insert(0, name.clone(), field);
-        for part in replaced.iter().flat_map(|field| &field.parts).filter(|part| !part.member.is_hidden) {
-            let message =
-                format!("`Query.{name}` of `{}` is not Relay's, and the gateway needs that name", part.model.name);
-            let fix = part.model.fix(
-                "rename it",
-                &format!(
-                    "rename = {{ \"{}.{}\" = \"other{}\" }}",
-                    part.ty.own,
-                    part.member.own,
-                    name.replacen('n', "N", 1)
-                ),
-            );
-            report.add(Diagnostic::error(message).at(part.model.place_of(&part.member.own)).with_help(fix));
-        }
-    }
-}
-
-/// Makes each type implement its interfaces' interfaces, and checks that it has all their fields.
-fn fit_interfaces(types: &mut OrderedMap<Name, MergedType<'_>>, report: &mut Report) {
+/// Makes each type implement its interfaces' interfaces.
+fn inherit_interfaces(types: &mut Types<'_>) {
     for index in 0..types.len() {
         let mut next = 0;
         while types[index].kind != Kind::Union && next < types[index].related.len() {
@@ -236,6 +190,10 @@ fn fit_interfaces(types: &mut OrderedMap<Name, MergedType<'_>>, report: &mut Rep
             next += 1;
         }
     }
+}
+
+/// Checks that each type has all the fields of its interfaces.
+fn fit_interfaces(types: &mut Types<'_>, report: &mut Report) {
     let mut loosened = Vec::new();
     for ty in types
         .values()
@@ -278,33 +236,4 @@ fn missing_field(ty: &MergedType<'_>, interface: &MergedType<'_>, field: &Merged
         }
         None => problem,
     }
-}
-
-fn merge_directives<'a>(
-    models: &'a [Model<'a>],
-    conflicts: &Conflicts,
-    report: &mut Report,
-) -> Vec<MergedDirective<'a>> {
-    let mut by_name: OrderedMap<&Name, Vec<_>> = OrderedMap::default();
-    for model in models {
-        model
-            .directives
-            .iter()
-            .for_each(|directive| by_name.entry(&directive.signature.name).or_default().push((model, directive)));
-    }
-    by_name.sort_by(|a, _, b, _| a.as_str().cmp(b));
-    let merged = by_name.values().map(|all| {
-        let mut seen = HashSet::default();
-        MergedDirective {
-            signature: conflicts
-                .merge_directive(all.iter().map(|(model, directive)| (*model, &directive.signature)), report),
-            locations: all
-                .iter()
-                .flat_map(|(_, directive)| directive.locations.iter().copied())
-                .filter(|at| seen.insert(*at))
-                .collect(),
-            is_repeatable: all.iter().all(|(_, directive)| directive.is_repeatable),
-        }
-    });
-    merged.collect()
 }

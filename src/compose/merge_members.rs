@@ -7,7 +7,9 @@ use foldhash::{HashMap, HashSet};
 use super::merge::MergedType;
 use super::model::rewrap;
 use super::owners::NodeTypes;
-use super::{Definition, FieldKind, Kind, Member, Model, OrderedMap, Report, ServiceId, defaults, listed};
+use super::{
+    Definition, FieldKind, Kind, Member, Model, OrderedMap, Report, ServiceId, defaults, listed, merge_directives,
+};
 use crate::config::Diagnostic;
 
 #[derive(Clone)]
@@ -66,6 +68,13 @@ impl MergedMember<'_> {
     }
 }
 
+impl Part<'_> {
+    /// In stitched names.
+    fn default(&self) -> Option<Node<Value>> {
+        self.member.default.as_ref().map(|value| defaults::stitch(self.model, value, &self.member.own_type))
+    }
+}
+
 impl Position {
     /// Outputs take the looser nullability and inputs the stricter. All else must be the same.
     pub(super) fn merge_types(self, a: &Type, b: &Type) -> Option<Type> {
@@ -121,6 +130,17 @@ pub(super) fn rename_type(model: &Model<'_>, ty: &Definition) -> String {
     )
 }
 
+/// Subgraphs keep only the arguments that all of them have.
+fn is_dropped(ty: &MergedType<'_>, field: &Member, argument: &Member) -> bool {
+    let lacks_it = |other: &Member| {
+        other.name == field.name
+            && !other.is_hidden
+            && !other.federation.is_external
+            && other.arguments.iter().all(|it| it.name != argument.name)
+    };
+    ty.parts.len() > 1 && ty.parts.iter().any(|(model, part)| model.is_subgraph() && part.members.iter().any(lacks_it))
+}
+
 impl Conflicts {
     pub(super) fn new(
         models: &[Model<'_>],
@@ -130,19 +150,19 @@ impl Conflicts {
     ) -> Self {
         let (mut used_as_input, mut used_as_output) = (HashSet::default(), HashSet::default());
         let target = |member: &Member| member.ty.inner_named_type().clone();
-        for (_, ty) in types.values().flat_map(|ty| &ty.parts) {
-            for member in ty.members.iter().filter(|member| !member.is_hidden) {
-                if ty.kind == Kind::Input { &mut used_as_input } else { &mut used_as_output }.insert(target(member));
-                used_as_input.extend(member.arguments.iter().filter(|argument| !argument.is_hidden).map(target));
+        for merged in types.values() {
+            for (_, ty) in &merged.parts {
+                for member in ty.members.iter().filter(|member| !member.is_hidden) {
+                    if ty.kind == Kind::Input { &mut used_as_input } else { &mut used_as_output }
+                        .insert(target(member));
+                    let shown = member.arguments.iter().filter(|it| !it.is_hidden && !is_dropped(merged, member, it));
+                    used_as_input.extend(shown.map(target));
+                }
             }
         }
-        used_as_input.extend(
-            models
-                .iter()
-                .flat_map(|model| &model.directives)
-                .flat_map(|directive| &directive.signature.arguments)
-                .map(target),
-        );
+        let directives = models.iter().flat_map(|model| &model.directives).map(|directive| &directive.signature);
+        let binding = directives.filter(|directive| !merge_directives::is_optional(models, &directive.name));
+        used_as_input.extend(binding.flat_map(|directive| &directive.arguments).map(target));
         let pairs = types.values().flat_map(|ty| {
             ty.related.iter().map(|other| {
                 if ty.kind == Kind::Union { (other.clone(), ty.name.clone()) } else { (ty.name.clone(), other.clone()) }
@@ -155,21 +175,6 @@ impl Conflicts {
             used_as_input,
             used_as_output,
         }
-    }
-
-    pub(super) fn merge_directive<'a>(
-        &self,
-        all: impl Iterator<Item = (&'a Model<'a>, &'a Member)>,
-        report: &mut Report,
-    ) -> MergedMember<'a> {
-        let parts: Vec<_> =
-            all.map(|(model, member)| Part { model, ty: &model.types[0], member, yields: false }).collect();
-        let mut own_report = Report::default();
-        let merged = self.merge(&format!("@{}", parts[0].member.name), parts, Position::Output, None, &mut own_report);
-        for problem in own_report.diagnostics {
-            report.add(problem.with_help("give one service a `schema` file that leaves the directive out"));
-        }
-        merged
     }
 
     /// For an argument, `fields` holds the declarations of its field.
@@ -196,7 +201,7 @@ impl Conflicts {
                 .map_or(part.member, |field| field.member)
         };
 
-        let (mut ty, mut default) = (first.member.ty.clone(), first.member.default.clone());
+        let (mut ty, mut default) = (first.member.ty.clone(), first.default());
         for part in &counted[1..] {
             let (a, b) = (first.model.name, part.model.name);
             match self.merge_types(&ty, part, position, first.model.is_subgraph()) {
@@ -208,7 +213,7 @@ impl Conflicts {
                     report,
                 ),
             }
-            match (&default, &part.member.default) {
+            match (&default, &part.default()) {
                 (Some(one), Some(other)) if !defaults::are_equal(one, other) => {
                     conflict(
                         format!("`{coordinate}` defaults to `{one}` in `{a}` and to `{other}` in `{b}`"),
@@ -231,14 +236,14 @@ impl Conflicts {
             );
             report.add(Diagnostic::error(message).at(part.model.place_of(&part.member.own)));
         }
+        // Each service applies its own default, so what all of them take as absent stays optional.
+        // Between subgraphs, Federation's rule holds: the stricter type.
         if position == Position::Input
-            && !is_visible
-            && counted.iter().any(|part| !part.member.is_hidden && part.member.is_required())
+            && default.is_none()
+            && counted.iter().all(|part| !part.member.is_required())
+            && counted.iter().any(|part| !part.model.is_subgraph())
         {
-            report.add(
-                Diagnostic::error(format!("`{coordinate}` is required, so it cannot be `@inaccessible`"))
-                    .at(first.model.place_of(&first.member.own)),
-            );
+            ty = ty.nullable();
         }
         let is_required = position == Position::Input && ty.is_non_null() && default.is_none();
         MergedMember {

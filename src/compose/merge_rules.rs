@@ -29,6 +29,9 @@ pub(super) fn merge_members<'a>(
         }
         let position = if ty.kind == Kind::Input { Position::Input } else { Position::Output };
         let mut member = conflicts.merge(&format!("{}.{name}", ty.name), parts, position, None, report);
+        if ty.is_visible {
+            check_required_inputs(ty, &member, report);
+        }
         let has_it =
             |model: &Model<'_>| member.parts.iter().any(|part| part.model.id == model.id && !part.member.is_hidden);
         // Subgraphs may differ among themselves, so they count as one.
@@ -70,6 +73,21 @@ pub(super) fn merge_members<'a>(
         report_empty_intersection(ty, report);
     }
     members
+}
+
+/// Clients must be able to give what is required, wherever they can use its field or input type.
+fn check_required_inputs(ty: &MergedType<'_>, member: &MergedMember<'_>, report: &mut Report) {
+    let own = Some((member, String::new())).filter(|_| ty.kind == Kind::Input);
+    let arguments = member.arguments.iter().filter(|_| member.is_visible).map(|it| (it, format!("({}:)", it.name)));
+    for (input, suffix) in own.into_iter().chain(arguments) {
+        let is_inaccessible = input.parts.iter().any(|part| part.member.federation.is_inaccessible);
+        if let Some(part) =
+            input.parts.iter().find(|part| is_inaccessible && !part.member.is_hidden && part.member.is_required())
+        {
+            let message = format!("`{}.{}{suffix}` is required, so it cannot be `@inaccessible`", ty.name, member.name);
+            report.add(Diagnostic::error(message).at(part.model.place_of(&part.member.own)));
+        }
+    }
 }
 
 fn report_empty_intersection(ty: &MergedType<'_>, report: &mut Report) {

@@ -6,7 +6,9 @@
 mod api;
 mod coordinate;
 mod defaults;
+mod dialects;
 mod federation;
+mod federation_1;
 mod field_set;
 mod graph;
 mod ids;
@@ -17,10 +19,12 @@ mod links;
 mod lint;
 mod lookups;
 mod merge;
+mod merge_directives;
 mod merge_members;
 mod merge_rules;
 mod model;
 mod naming;
+mod node_interface;
 mod nodes;
 mod owners;
 mod reachable;
@@ -58,6 +62,7 @@ pub(crate) fn compose(config: &Config, schemas: &[SchemaText]) -> Result<Compose
     federation::apply_overrides(&mut models, &mut report);
 
     let mut merged = merge::merge(&models, &nodes, &mut report);
+    dialects::check_shared_nodes(&merged, &nodes, &mut report);
     links::add_links(config, &mut merged, &nodes, &mut report);
     let mut graph = index::index(&models, &merged, &nodes, &mut report);
     rules::attach(config, &mut graph, &mut report);

@@ -7,7 +7,7 @@ use apollo_compiler::{Name, Node};
 use foldhash::HashMap;
 
 use super::{Batching, Kind, OrderedMap, SchemaText, ServiceId};
-use crate::config::{Config, Diagnostic, Place, ServiceKind, ServiceSettings, TypeSettings};
+use crate::config::{Config, Diagnostic, Dialect, Place, ServiceKind, ServiceSettings, TypeSettings};
 
 pub(crate) struct Model<'a> {
     pub(crate) id: ServiceId,
@@ -161,6 +161,12 @@ impl<'a> Model<'a> {
 
     pub(super) fn type_settings(&self, own: &str) -> Option<&'a TypeSettings> {
         self.settings.types.get(own)
+    }
+
+    /// How the service spells the ids of the type with this stitched name, which it need not declare.
+    pub(super) fn dialect_of(&self, name: &Name) -> Dialect {
+        let declared = self.types.values().find(|ty| ty.name == *name && !ty.is_hidden);
+        declared.and_then(|ty| self.type_settings(&ty.own)?.ids).unwrap_or(self.settings.ids)
     }
 
     /// For each interface's own name, the positions of the types that implement it.

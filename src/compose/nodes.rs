@@ -21,6 +21,10 @@ impl Model<'_> {
             .or_else(|| likely.into_iter().find_map(named))
             .or(fields.first())
     }
+
+    pub(crate) fn has_relay_fields(&self) -> bool {
+        !relay_fields(self).is_empty()
+    }
 }
 
 /// A scalar such as Strawberry's `GlobalID` holds nothing but node ids; one such as `UUID` holds other things too.
@@ -88,6 +92,21 @@ pub(super) fn shape_nodes(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut
                 format!("cannot hide the id of the node type `{}`", ty.own),
             ));
         }
+        // `id_field` exists to leave the services' fields as they are, so none may give way to it.
+        let is_in_the_way = |member: &&Member| {
+            let is_an_id = member.own == own || interface_field.as_ref().is_some_and(|(field, _)| *field == member.own);
+            member.name == nodes.id_field && member.name != "id" && !member.is_hidden && !is_an_id
+        };
+        if let Some(member) = ty.members.iter().find(is_in_the_way) {
+            let coordinate = format!("{}.{}", ty.own, member.own);
+            let message =
+                format!("`{coordinate}` of `{}` has the name that `node.id_field` gives the global id", model.name);
+            let fix = model.fix(
+                "choose another `id_field`, or rename it",
+                &format!("rename = {{ \"{coordinate}\" = \"localId\" }}"),
+            );
+            report.add(Diagnostic::error(message).at(model.place_of(&member.own)).with_help(fix));
+        }
         let is_interface_field = interface_field.as_ref().is_some_and(|(field, _)| field == own);
         add_global_id(&mut model.types[index], id, is_interface_field, nodes);
     }
@@ -129,25 +148,48 @@ fn add_global_id(ty: &mut Definition, id: Option<Member>, is_interface_field: bo
 /// Notes the service's `nodes` and `node`, which the gateway's own replace.
 fn find_node_fields(model: &mut Model<'_>, nodes: &NodeTypes) {
     let Some(query) = model.roots[0].clone() else { return };
-    for (own, batching) in [("nodes", Batching::ByPosition), ("node", Batching::Single)] {
-        let Some(field) = model.types[&query].member(own) else { continue };
-        let is_batch = batching == Batching::ByPosition;
-        let argument = field.arguments.iter().find(|argument| argument.is_required()).or(field.arguments.first());
-        let Some(argument) =
-            argument.filter(|argument| argument.own_type.is_list() == is_batch && field.own_type.is_list() == is_batch)
-        else {
-            continue;
-        };
-        let is_abstract = matches!(model.types[field.target()].kind, Kind::Interface | Kind::Union);
-        let takes_scalar = model.types[argument.target()].kind != Kind::Input;
-        if is_abstract && takes_scalar && field.arguments.iter().filter(|argument| argument.is_required()).count() <= 1
-        {
-            model.node_fields.push(Lookup { field: field.own.clone(), argument: argument.own.clone(), batching });
-            if let Some(field) = model.types[&query].member_mut(own) {
-                field.is_hidden |= nodes.is_exposed && field.name == own;
-            }
+    let mut found = relay_fields(model);
+    // Hiding a `nodes` that does not answer by position is how a config makes the gateway use `node`.
+    found.sort_by_key(|lookup| {
+        lookup.field == "nodes" && model.types[&query].member("nodes").is_some_and(|field| field.is_hidden)
+    });
+    for lookup in &found {
+        if let Some(field) = model.types[&query].member_mut(&lookup.field) {
+            field.is_hidden |= nodes.is_exposed && field.name == field.own;
         }
     }
+    model.node_fields = found;
+}
+
+/// The service's `nodes` and `node`, unless they only share Relay's names.
+fn relay_fields(model: &Model<'_>) -> Vec<Lookup> {
+    let read = |(own, batching)| {
+        let field = model.query()?.member(own)?;
+        let is_batch = batching == Batching::ByPosition;
+        let argument = field.arguments.iter().find(|argument| {
+            argument.own_type.is_list() == is_batch
+                && takes_node_ids(model, field, argument)
+                && field.arguments.iter().all(|other| other.own == argument.own || !other.is_required())
+        })?;
+        let is_abstract = matches!(model.types[field.target()].kind, Kind::Interface | Kind::Union);
+        let lookup = Lookup { field: field.own.clone(), argument: argument.own.clone(), batching };
+        (is_abstract && field.own_type.is_list() == is_batch).then_some(lookup)
+    };
+    [("nodes", Batching::ByPosition), ("node", Batching::Single)].into_iter().filter_map(read).collect()
+}
+
+fn takes_node_ids(model: &Model<'_>, field: &Member, argument: &Member) -> bool {
+    let stem = |name: &str| name.replace('_', "").to_ascii_lowercase().trim_end_matches('s').to_owned();
+    let (id, name, ty) = (model.node_id_field(), stem(&argument.own), argument.target());
+    let is_named_so =
+        ["id", "nodeid", "globalid"].contains(&name.as_str()) || id.is_some_and(|id| stem(&id.own) == name);
+    // A `String` can be anything, such as a path or tags, so the field must look like Relay's in more than that.
+    let returns_a_node =
+        !field.own_type.is_list() && model.node_interface().is_some_and(|node| node.own == *field.target());
+    let is_telling = ty != "String" || name == "key" || returns_a_node;
+    let is_typed_so = ty == "ID" || is_global_id_scalar(ty) || (id.is_some_and(|id| id.target() == ty) && is_telling);
+    let is_filter = !argument.is_required() && field.arguments.len() > 1;
+    !matches!(model.types[ty].kind, Kind::Input | Kind::Enum) && (is_named_so || (is_typed_so && !is_filter))
 }
 
 /// PostGraphile's `Query` implements `Node`. In the stitched graph the root belongs to no service, so it has no id.

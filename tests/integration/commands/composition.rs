@@ -94,3 +94,38 @@ async fn a_schema_that_breaks_only_a_newer_rule_composes_with_a_warning() {
     assert!(outcome.stderr.contains("Query.name"), "{}", outcome.stderr);
     outcome.success();
 }
+
+#[tokio::test]
+async fn an_input_that_no_service_requires_stays_optional() {
+    let schema = stitched(
+        "type Query { a(page: Page): Int } input Page { size: Int! = 10, from: Int! = 0, to: Int! = 9 }",
+        "type Query { b(page: Page): Int } input Page { size: Int, from: Int!, to: Int! = 9 }",
+    );
+    let schema = schema.await;
+    assert_eq!(members(&schema, "Page"), ["from: Int!", "size: Int", "to: Int!"]);
+}
+
+#[tokio::test]
+async fn node_keeps_the_fields_that_all_node_types_have() {
+    let a = "interface Node { id: ID!, created: String, tags(first: Int): [String], url: String }
+        type A implements Node { id: ID!, created: String, tags(first: Int): [String], url: String }
+        type Query { node(id: ID!): Node }";
+    let b = "interface Node { id: ID! } type B implements Node { id: ID!, created: String!, tags: [String] }
+        type Query { node(id: ID!): Node }";
+    let schema = stitched(a, b).await;
+    let fields: Vec<_> = schema.get_interface("Node").unwrap().fields.keys().map(|name| name.as_str()).collect();
+    assert_eq!(fields, ["id", "created"]);
+    let warnings = Project::of_schemas(&[("a", a, ""), ("b", b, "")], "").run(&["check"]).await.stderr;
+    assert!(warnings.contains("`Node.tags`") && warnings.contains("`Node.url`"), "{warnings}");
+}
+
+#[tokio::test]
+async fn a_merged_interface_makes_no_node_of_a_type_without_a_global_id() {
+    let schema = stitched(
+        "interface Node { id: ID! } interface Actor implements Node { id: ID! }
+         type User implements Node & Actor { id: ID! } type Query { node(id: ID!): Node }",
+        "interface Actor { id: ID! } type Bot implements Actor { id: ID! } type Query { bot: Bot }",
+    );
+    let schema = schema.await;
+    assert_eq!(["User", "Actor", "Bot"].map(|name| schema.is_subtype("Node", name)), [true, false, false]);
+}

@@ -2,6 +2,7 @@
 
 mod composition;
 mod config;
+mod contradictions;
 mod demo;
 mod diagnostics;
 mod files;

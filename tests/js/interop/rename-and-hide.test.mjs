@@ -87,3 +87,13 @@ test('refetchable = false keeps a hidden lookup for joins only', async (t) => {
   assert.deepEqual([byId.data, errorCodes(byId)], [{ node: null }, ['INVALID_ID']]);
   assert.deepEqual(stock.calls, [['stockOf', { id: '1' }]]);
 });
+
+test('a renamed input field is renamed in defaults, and the service still gets its own name', async (t) => {
+  const sdl = 'input Filter { q: String any: [Filter!] } type Query { count(filter: Filter! = { any: [{ q: "x" }] }): Int }';
+  const search = await startService(t, sdl, { count: () => 1 });
+  const gateway = await stitch(t, serviceTable('search', search, 'rename = { "Filter.q" = "text" }'));
+  const [filter] = (await gateway.introspectedSchema()).getQueryType().getFields().count.args;
+  assert.equal(JSON.stringify(filter.defaultValue), '{"any":[{"text":"x"}]}');
+  await gateway.data('query ($filter: Filter) { count(filter: $filter) }');
+  assert.deepEqual(search.calls, [['count', { filter: { any: [{ q: 'x' }] } }]]);
+});
