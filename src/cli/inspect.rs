@@ -45,6 +45,13 @@ pub(super) async fn plan(
         let operation = Operation::parse(&graph, &settings.limits, &file.text, name.as_deref())?;
         let mut variables = Variables::parse(variables.unwrap_or_default().as_bytes(), &settings.limits)?;
         variables.assume_switches(&operation);
+        if let Err(mut refusal) = variables.coerce(&graph.schema, &operation) {
+            // A plan needs no values but those of its switches.
+            refusal.errors.retain(|fault| !fault.message.ends_with("was not given"));
+            if !refusal.errors.is_empty() {
+                return Err(refusal);
+            }
+        }
         let (variant, rejected) = (operation.variant(&variables, true)?, Rejected::default());
         let options = Options {
             variant: &variant,

@@ -34,8 +34,7 @@ pub(super) fn suggest(models: &[Model<'_>], samples: &[Option<Sample>]) -> Vec<S
         models.iter().zip(samples).map(|(model, sample)| with_dialect(model, models, sample.as_ref())).collect();
     let mut by_name: std::collections::BTreeMap<&str, Vec<Declared<'_>>> = Default::default();
     for (service, model) in models.iter().enumerate() {
-        let has_node_field =
-            model.query().is_some_and(|query| query.member("node").or(query.member("nodes")).is_some());
+        let has_node_field = model.has_relay_fields();
         for ty in model
             .types
             .values()
@@ -73,8 +72,14 @@ pub(super) fn suggest(models: &[Model<'_>], samples: &[Option<Sample>]) -> Vec<S
             let model = &models[declared.service];
             let id = id_field(model, declared.ty).filter(|id| id.own != "id" && !model.implements_node(declared.ty));
             let lookup = declared.lookup.as_ref().map(|lookup| format!("lookup = \"{lookup}\" # guess"));
-            let lines: Vec<_> =
-                lookup.into_iter().chain(id.map(|id| format!("id_field = \"{}\" # guess", id.own))).collect();
+            // A Relay server encodes the ids of its `Node` types only.
+            let has_bare_keys = lookup.is_some()
+                && suggestions[declared.service].ids == "relay"
+                && !model.implements_node(declared.ty)
+                && model.types.values().any(|ty| model.implements_node(ty));
+            let ids = has_bare_keys.then(|| "ids = \"local\" # guess: it does not implement Node".to_owned());
+            let id_field = id.map(|id| format!("id_field = \"{}\" # guess", id.own));
+            let lines: Vec<_> = [lookup, ids, id_field].into_iter().flatten().collect();
             suggestions[declared.service]
                 .types
                 .extend((!lines.is_empty()).then(|| (declared.ty.own.clone(), lines.join("\n"))));

@@ -46,3 +46,15 @@ async fn an_invalid_operation_is_shown_in_its_file() {
         Project::of_schemas(&[("s", "type Query { name: String }", "")], "").file("bad.graphql", "{\n  nmae\n}\n");
     insta::assert_snapshot!(project.run(&["plan", "bad.graphql"]).await.failure());
 }
+
+#[tokio::test]
+async fn variables_that_are_given_must_fit_their_types() {
+    let document = "query ($short: Boolean!, $n: Int!) { name(n: $n) @skip(if: $short) }";
+    let project =
+        Project::of_schemas(&[("s", "type Query { name(n: Int!): String }", "")], "").file("q.graphql", document);
+    project.run(&["plan", "q.graphql", "--variables", r#"{"short":false}"#]).await.success();
+    for variables in [r#"{"short":"yes"}"#, r#"{"short":1}"#] {
+        let report = project.run(&["plan", "q.graphql", "--variables", variables]).await.failure();
+        assert!(report.contains("`$short` must be of type `Boolean!`"), "{report}");
+    }
+}
