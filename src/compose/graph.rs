@@ -231,6 +231,16 @@ pub(crate) struct CacheRule {
     pub(crate) purges: Vec<TypeId>,
 }
 
+impl FieldSource {
+    /// Whether the service needs no join for the field, as all that it requires are scalars that it has at hand.
+    pub(crate) fn requires_only(&self, is_provided: impl Fn(&Name) -> bool) -> bool {
+        self.requires.iter().all(|required| {
+            let scalar = required.as_field().filter(|it| it.selection_set.is_empty() && it.arguments.is_empty());
+            scalar.is_some_and(|field| is_provided(&field.name))
+        })
+    }
+}
+
 impl std::ops::Index<TypeId> for Graph {
     type Output = TypeDef;
 

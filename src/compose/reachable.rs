@@ -211,11 +211,15 @@ impl<'a> Checker<'a> {
             let holder = holders.iter().find(|holder| holder.service == source.service);
             let mut provided = Vec::new();
             holder.inspect(|holder| fields_on(self.graph, ty, holder.provided.iter().copied(), &mut provided));
+            let needs_no_join =
+                holder.is_some() && source.requires_only(|name| provided.iter().any(|it| it.name == *name));
             provided.retain(|field| field.name == name);
-            let is_at_hand = entered.contains(&source.service) || (holder.is_some() && source.requires.is_empty());
+            let is_at_hand = needs_no_join || entered.contains(&source.service);
             let is_usable = is_at_hand && !source.is_external && (nesting.is_some() || !source.is_hidden);
             let serves = !provided.is_empty()
-                || (is_usable && self.has_what_it_requires(ty, source, holders, entered, nesting.unwrap_or(0)));
+                || (is_usable
+                    && (needs_no_join
+                        || self.has_what_it_requires(ty, source, holders, entered, nesting.unwrap_or(0))));
             let provided =
                 provided.into_iter().flat_map(|field| &field.selection_set).chain(&source.provides).collect();
             serves.then_some((source.target, Holder { service: source.service, provided }))

@@ -4,6 +4,7 @@
 
 mod bind;
 mod collect;
+mod descriptions;
 mod display;
 mod fields;
 mod input;

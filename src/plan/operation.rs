@@ -7,7 +7,7 @@ use apollo_compiler::{Name, Node};
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::{Input, Variables, size, validate};
+use super::{Input, Variables, descriptions, size, validate};
 use crate::compose::Graph;
 use crate::config::Limits;
 use crate::fault::{Code, Fault, Location, Refusal, excerpt};
@@ -40,7 +40,11 @@ pub(crate) struct Variant {
 impl Operation {
     pub(crate) fn parse(graph: &Graph, limits: &Limits, text: &str, name: Option<&str>) -> Result<Self, Refusal> {
         let mut parser = Parser::new().token_limit(limits.tokens).recursion_limit(size::most_nesting(limits));
-        let document = parser.parse_ast(text, "query").map_err(|invalid| {
+        let mut parsed = parser.parse_ast(text, "query");
+        if let Some(plain) = parsed.is_err().then(|| descriptions::blank_out(text, limits.tokens)).flatten() {
+            parsed = parser.parse_ast(plain, "query");
+        }
+        let document = parsed.map_err(|invalid| {
             if parser.tokens_reached() > limits.tokens {
                 Fault::over_limit("The number of tokens in the document", "tokens", limits.tokens).into()
             } else if parser.recursion_reached() > size::most_nesting(limits) {
@@ -84,7 +88,9 @@ impl Operation {
 
     /// The names of a document's operations, as far as it parses.
     pub(crate) fn names_in(text: &str) -> Vec<Option<String>> {
-        let document = ast::Document::parse(text, "query").unwrap_or_else(|invalid| invalid.partial);
+        let plain = descriptions::blank_out(text, usize::MAX);
+        let document =
+            ast::Document::parse(plain.as_deref().unwrap_or(text), "query").unwrap_or_else(|invalid| invalid.partial);
         let operations = document.definitions.iter().filter_map(ast::Definition::as_operation_definition);
         operations.map(|operation| operation.name.as_ref().map(Name::to_string)).collect()
     }

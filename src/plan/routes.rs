@@ -247,7 +247,9 @@ impl<'a> Builder<'_, 'a> {
         for (part, given) in self.wanted.given.iter().enumerate() {
             let sets = self.provided(part);
             let offered = if sets.is_empty() { None } else { Some(self.planner.collect(Some(self.ty), &sets)?) };
-            let provided = offered.and_then(|all| {
+            let is_offered =
+                |name: &_| offered.iter().flat_map(|all| all.fields.values()).any(|it| it.first().name == *name);
+            let provided = offered.as_ref().and_then(|all| {
                 all.fields
                     .values()
                     .find(|it| it.first().name == *name)
@@ -265,7 +267,7 @@ impl<'a> Builder<'_, 'a> {
                     let knows_type = graph[given.target]
                         .source(given.service)
                         .is_some_and(|it| it.is_interface_object || it.possible.contains(&self.ty));
-                    let serves = provided.is_some() || (!source.is_external && source.requires.is_empty());
+                    let serves = provided.is_some() || (!source.is_external && source.requires_only(is_offered));
                     serves && (self.wanted.given.len() == 1 || knows_type) && self.may_serve(name, source, want)
                 }
             };

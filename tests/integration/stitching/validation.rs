@@ -99,6 +99,19 @@ async fn what_only_looks_invalid_is_accepted() {
 
 /// graphql-js does not compare the type of `__typename`, so deployed clients may rely on this.
 #[tokio::test]
+async fn operations_fragments_and_variables_may_have_descriptions() {
+    let (gateway, service) = start().await;
+    let query = r#""""Two
+        lines, é""" query("Why" $text: String = "kept" "How many" $n: Int = 2) { ...F }
+        "Shared" fragment F on Query { f(text: $text, n: $n) }"#;
+    gateway.ask(query).await.assert_data(json!({ "f": 1 }));
+    assert_eq!(service.only_request().values(), json!(["kept", 2]));
+    let misspelled = gateway.ask("\"\"\"é\n\"\"\" query { nothing }").await;
+    assert_eq!(misspelled.errors()[0]["locations"], json!([{ "line": 2, "column": 13 }]));
+    assert_eq!(gateway.ask(r#""No shorthand" { f }"#).await.codes(), ["GRAPHQL_PARSE_FAILED"]);
+}
+
+#[tokio::test]
 async fn an_aliased_typename_may_share_its_key_with_a_field_of_another_type() {
     let (gateway, _service) = start().await;
     let answer = gateway.ask("{ pet { ... on Cat { x: __typename } ... on Dog { x: age } } }").await;

@@ -107,3 +107,15 @@ test('an inaccessible implementation shows no field of the interface', async (t)
   const ask = await start(t, { media: media({ title: 'Dune' }, '@inaccessible'), stars });
   assert.deepEqual((await ask('{ top { title } }')).data, { top: [null] });
 });
+
+test('a requirement that is provided needs no way back into the subgraph', async (t) => {
+  const ask = await start(t, {
+    a: ['type Item @key(fields: "id") { id: ID! weight: Int @shareable }', {}],
+    b: [
+      `type Query { item: Item @provides(fields: "weight") }
+       type Item @key(fields: "id", resolvable: false) { id: ID! weight: Int @external postage: Int @requires(fields: "weight") }`,
+      { Query: { item: () => ({ id: '1', weight: 2 }) }, Item: { postage: ({ weight }) => weight * 2 } },
+    ],
+  });
+  assert.deepEqual(await ask('{ item { postage } }'), { data: { item: { postage: 4 } }, asked: ['b'] });
+});
