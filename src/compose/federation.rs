@@ -204,14 +204,13 @@ fn mark(model: &mut Model<'_>, vocabulary: &Vocabulary, report: &mut Report) {
     for ty in model.types.values_mut() {
         ty.is_inaccessible = vocabulary.has(&ty.directives, "inaccessible");
         ty.is_interface_object = vocabulary.has(&ty.directives, "interfaceObject");
+        let first_key = key_fields.len();
         for directive in vocabulary.all(&ty.directives, "key") {
             let is_resolvable =
                 directive.specified_argument_by_name("resolvable").is_none_or(|value| **value != Value::Boolean(false));
             let key = Key { fields: fields_of(directive), is_resolvable };
             // On an extension, key fields are marked `@external` by convention, and the subgraph has them all the same.
-            let is_extension = !is_federation_2
-                || vocabulary.has(&ty.directives, "extends")
-                || ty.extension_directives.contains(directive);
+            let is_extension = vocabulary.has(&ty.directives, "extends") || ty.extension_directives.contains(directive);
             key_fields.push((ty.own.clone(), key.fields.clone(), is_extension));
             // Federation 1 allows keys on an interface, but gives them no meaning.
             if ty.kind == Kind::Object || is_federation_2 {
@@ -232,6 +231,13 @@ fn mark(model: &mut Model<'_>, vocabulary: &Vocabulary, report: &mut Report) {
             marks.requires = vocabulary.all(directives, "requires").flat_map(&mut fields_of).collect();
             marks.provides = vocabulary.all(directives, "provides").flat_map(&mut fields_of).collect();
         }
+        // Some Federation 1 servers print an extension as a plain type. It shows by having no key of its own.
+        let is_external = |field: &Selection| {
+            field.as_field().and_then(|field| ty.member(&field.name)).is_some_and(|field| field.federation.is_external)
+        };
+        if !is_federation_2 && key_fields[first_key..].iter().all(|(_, key, _)| key.iter().any(is_external)) {
+            key_fields[first_key..].iter_mut().for_each(|(.., is_extension)| *is_extension = true);
+        }
     }
     for (own, fields, is_extension) in key_fields {
         let fields = field_set::flatten(model, &own, &fields);
@@ -250,7 +256,9 @@ fn mark_key_fields(model: &mut Model<'_>, own: &Name, fields: &[Selection], is_e
         member.federation.is_key = true;
         member.federation.is_external &= !is_extension;
         let target = member.target().clone();
-        mark_key_fields(model, &target, &field.selection_set, is_extension);
+        // In Federation 1, an entity's own keys say which of its fields the subgraph has.
+        let is_entity = !model.is_federation_2 && model.types.get(&target).is_some_and(|ty| !ty.keys.is_empty());
+        mark_key_fields(model, &target, &field.selection_set, is_extension && !is_entity);
     }
 }
 
@@ -266,6 +274,10 @@ pub(super) fn apply_overrides(models: &mut [Model<'_>], report: &mut Report) {
                 .find(|other| other.name == from)
                 .or_else(|| models.iter().find(|other| other.name.eq_ignore_ascii_case(from)))
             {
+                Some(_) if ty.is_interface_object => report.add(
+                    Diagnostic::error(format!("{said} `{from}`, which an `@interfaceObject` cannot do"))
+                        .at(model.place_of(&member.own)),
+                ),
                 Some(other) if other.id == model.id => {
                     report.add(Diagnostic::error(format!("{said} itself")).at(model.place_of(&member.own)))
                 }

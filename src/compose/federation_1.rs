@@ -35,6 +35,21 @@ pub(super) fn upgrade(model: &mut Model<'_>) {
     drop_unused_externals(model, &used);
 }
 
+/// An extension without a `@key` that only refers to an entity has the fields of that entity's key.
+pub(super) fn adopt_keys(models: &mut [Model<'_>]) {
+    let mut key_fields = HashSet::default();
+    for ty in models.iter().flat_map(|model| model.types.values()) {
+        let fields = ty.keys.iter().take(1).flat_map(|key| &key.fields).filter_map(Selection::as_field);
+        key_fields.extend(fields.map(|field| (ty.name.clone(), field.name.clone())));
+    }
+    let types = models.iter_mut().filter(|model| !model.is_federation_2).flat_map(|model| model.types.values_mut());
+    for ty in types.filter(|ty| ty.keys.is_empty()) {
+        for field in ty.members.iter_mut().filter(|field| field.federation.is_external) {
+            field.federation.is_external = !key_fields.contains(&(ty.name.clone(), field.own.clone()));
+        }
+    }
+}
+
 /// The type `own`, and those that implement it.
 fn with_implementers<'a>(model: &'a Model<'_>, own: &'a Name) -> impl Iterator<Item = &'a Definition> {
     model.types.values().filter(move |ty| ty.own == *own || (ty.kind != Kind::Union && ty.related.contains(own)))
@@ -83,7 +98,6 @@ fn note_uses(model: &Model<'_>, own: &Name, selections: &[Selection], used: &mut
     }
 }
 
-/// The fields of keys are not external by now.
 fn drop_unused_externals(model: &mut Model<'_>, used: &HashSet<(Name, Name)>) {
     let mut emptied = Vec::new();
     for index in 0..model.types.len() {
@@ -91,6 +105,7 @@ fn drop_unused_externals(model: &mut Model<'_>, used: &HashSet<(Name, Name)>) {
         let is_unused = |field: &&Member| {
             let mut interfaces = ty.related.iter().filter_map(|own| model.types.get(own));
             field.federation.is_external
+                && !field.federation.is_key
                 && !used.contains(&(ty.own.clone(), field.own.clone()))
                 && interfaces.all(|interface| interface.member(&field.own).is_none())
         };

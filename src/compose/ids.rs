@@ -223,10 +223,11 @@ impl Graph {
         self[ty].source(service).map_or(&self[ty].name, |source| &source.own)
     }
 
-    /// A `relay` service that only refers to a type holds the owner's ids, which no `rename` or `prefix` changes.
+    /// A `relay` service that only refers to a type holds a `relay` owner's ids, which no `rename` or `prefix` changes.
     fn name_in_ids(&self, service: ServiceId, ty: TypeId, dialect: Dialect) -> &str {
         let def = &self[ty];
-        let owners = || def.source(def.node.as_ref().filter(|_| dialect == Dialect::Relay)?.owner);
+        let owners =
+            || def.source(def.node.as_ref()?.owner).filter(|owner| [owner.dialect, dialect] == [Dialect::Relay; 2]);
         def.source(service).or_else(owners).map_or(&def.name, |source| &source.own)
     }
 

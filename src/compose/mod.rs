@@ -51,6 +51,7 @@ pub(crate) fn compose(config: &Config, schemas: &[SchemaText]) -> Result<Compose
     report.stop_on_errors()?;
 
     models.iter_mut().for_each(|model| naming::name_types(model, &mut report));
+    federation_1::adopt_keys(&mut models);
     let nodes = owners::node_types(config, &models, &mut report);
     for model in &mut models {
         naming::name_members(model, &mut report);

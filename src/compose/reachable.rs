@@ -9,7 +9,7 @@ use indexmap::IndexSet;
 use super::merge::Merged;
 use super::*;
 
-/// Keys rarely nest deeper, and one that refers to itself must end.
+/// A key rarely needs the key of another entity more often in a row, and one that refers to itself must end.
 const MOST_NESTING: usize = 4;
 
 /// A service that has an object at hand, and the external fields it provides there.
@@ -183,15 +183,8 @@ impl<'a> Checker<'a> {
             }
             let next = self.holders_of(ty, &field.name, holders, entered, Some(nesting));
             let nested = |(ty, next): (TypeId, Vec<Holder<'a>>)| {
-                self.can_supply(ty, &field.selection_set, &next, &[], nesting + 1)
-                    || (nesting < MOST_NESTING
-                        && self.can_supply(
-                            ty,
-                            &field.selection_set,
-                            &next,
-                            &self.entered(ty, &next, nesting + 1),
-                            nesting + 1,
-                        ))
+                let with = |entered: &[ServiceId]| self.can_supply(ty, &field.selection_set, &next, entered, nesting);
+                with(&[]) || (nesting < MOST_NESTING && with(&self.entered(ty, &next, nesting + 1)))
             };
             !next.is_empty() && (field.selection_set.is_empty() || self.by_type(def, next).into_iter().all(nested))
         })
@@ -216,7 +209,7 @@ impl<'a> Checker<'a> {
             provided.retain(|field| field.name == name);
             let is_at_hand = needs_no_join || entered.contains(&source.service);
             let is_usable = is_at_hand && !source.is_external && (nesting.is_some() || !source.is_hidden);
-            let serves = !provided.is_empty()
+            let serves = (!provided.is_empty() && source.is_external)
                 || (is_usable
                     && (needs_no_join
                         || self.has_what_it_requires(ty, source, holders, entered, nesting.unwrap_or(0))));

@@ -52,7 +52,10 @@ struct Walker<'s, 'a> {
     /// Records are shared by all objects with the same key, and need one visit.
     visited: Vec<[bool; 2]>,
     listed: HashSet<TypeId>,
+    /// Entities that no one key identifies in every subgraph.
     unidentified: HashSet<TypeId>,
+    /// Types of objects whose key was null or broken.
+    unreadable: HashSet<TypeId>,
 }
 
 impl<'a> State<'a> {
@@ -61,7 +64,7 @@ impl<'a> State<'a> {
         let mut walker = Walker::new(self, false);
         walker.object(self.object_of(root), false);
         let mut found = walker.found;
-        found.types.extend(walker.unidentified);
+        found.types.extend(walker.unidentified.into_iter().chain(walker.unreadable));
         found.nodes.extend(&self.asked);
         found.nodes.extend(self.context.bound.nodes.iter().map(|node| (node.ty, node.key_hash)));
         found.services.clone_from(&self.services_asked);
@@ -69,11 +72,18 @@ impl<'a> State<'a> {
         Some(found).filter(|found| found.freshness.0.is_none_or(|time| !time.is_zero()))
     }
 
-    /// The nodes in a root field's result, and the types of the entities there that no key identifies everywhere.
-    fn nodes_in(&self, root: RecordId, field: usize) -> (Vec<NodeKey>, Vec<TypeId>) {
+    /// What a root field's result names.
+    fn named_in(&self, root: RecordId, field: usize, service: ServiceId) -> Change {
         let (object, mut walker) = (self.object_of(root), Walker::new(self, true));
         walker.field(object, &object.plan.fields[field], &mut Cursor::default(), false);
-        (walker.found.nodes, walker.unidentified.into_iter().collect())
+        Change {
+            service,
+            nodes: walker.found.nodes,
+            types: walker.unidentified.into_iter().collect(),
+            whole_types: walker.unreadable.into_iter().collect(),
+            is_unbounded: false,
+            may_still_commit: false,
+        }
     }
 
     /// What a root field that has just been answered may have changed; `None` if it was not sent, or if nobody asks.
@@ -81,26 +91,21 @@ impl<'a> State<'a> {
         let (report, object) = (&self.write_report, self.object_of(root));
         let field = &object.plan.fields[index];
         let read = field.reads().first().filter(|_| self.context.tracks_nodes && report.maybe_received)?;
-        let (service, is_mutation) = (read.service, self.plan.kind == OperationType::Mutation);
-        let (nodes, mut types) = self.nodes_in(root, index);
-        let mut names_a_node = !nodes.is_empty() || !types.is_empty();
-        types.extend(self.graph.holds(field.target).iter().filter(|_| is_mutation));
-        let mut change = Change {
-            service,
-            nodes,
-            types,
-            whole_types: field.rule.as_ref().map_or_else(Vec::new, |rule| rule.purges.clone()),
-            is_unbounded: false,
-            may_still_commit: is_mutation && report.is_unanswered,
-        };
+        let is_mutation = self.plan.kind == OperationType::Mutation;
+        let mut change = self.named_in(root, index, read.service);
+        let mut names_a_node = !change.nodes.is_empty() || !change.types.is_empty();
+        change.types.extend(self.graph.holds(field.target).iter().filter(|_| is_mutation));
+        change.whole_types.extend(field.rule.iter().flat_map(|rule| &rule.purges));
+        change.may_still_commit = is_mutation && report.is_unanswered;
         // A subscription's arguments say what to watch, not what changed.
-        let fetch = &self.plan[object.plan.joins[read.part].fetch];
-        if let (true, Call::Root { arguments, .. }) = (is_mutation, &fetch.call) {
-            // In `mutation { reviews { delete(id:) } }` the writing field is below the root.
-            let sent = self.plan.variables_in(&fetch.text);
-            for node in self.context.bound.nodes.iter().filter(|node| sent.contains(&node.variable)) {
-                change.nodes.push((node.ty, node.key_hash));
-                names_a_node |= node.is_certain && arguments.contains(&node.variable);
+        let call = &self.plan[object.plan.joins[read.part].fetch].call;
+        if let (true, Call::Root { arguments, nested_arguments, .. }) = (is_mutation, call) {
+            for node in &self.context.bound.nodes {
+                let is_own = arguments.contains(&node.variable);
+                if is_own || nested_arguments.contains(&node.variable) {
+                    change.nodes.push((node.ty, node.key_hash));
+                    names_a_node |= node.is_certain && is_own;
+                }
             }
         }
         let before = change.nodes.len();
@@ -140,17 +145,11 @@ impl<'a> State<'a> {
     /// The nodes that the joins of a root field added to its result.
     pub(super) fn further_change(&self, root: RecordId, field: usize, earlier: Change) -> Change {
         let known: HashSet<NodeKey> = earlier.nodes.into_iter().collect();
-        let (mut nodes, mut types) = self.nodes_in(root, field);
-        nodes.retain(|node| !known.contains(node));
-        types.retain(|ty| !earlier.types.contains(ty));
-        Change {
-            service: earlier.service,
-            nodes,
-            types,
-            whole_types: Vec::new(),
-            is_unbounded: false,
-            may_still_commit: false,
-        }
+        let mut change = self.named_in(root, field, earlier.service);
+        change.nodes.retain(|node| !known.contains(node));
+        change.types.retain(|ty| !earlier.types.contains(ty));
+        change.whole_types.retain(|ty| !earlier.whole_types.contains(ty));
+        change
     }
 }
 
@@ -163,6 +162,7 @@ impl<'s, 'a> Walker<'s, 'a> {
             visited: vec![[false; 2]; state.records.len()],
             listed: HashSet::default(),
             unidentified: HashSet::default(),
+            unreadable: HashSet::default(),
         }
     }
 
@@ -203,8 +203,11 @@ impl<'s, 'a> Walker<'s, 'a> {
                 .extend(state.with_key(object, &identity.key, key_hash).ok().map(|hash| (identity.ty, hash)));
         }
         let is_identified = self.found.nodes.len() > before || plan.depends_on_type;
-        if plan.depends_on_type || self.found.nodes.len() - before < plan.identities.len() {
-            self.unidentified.extend(def.possible.iter().chain([&plan.ty]));
+        let types = def.possible.iter().chain([&plan.ty]);
+        if plan.depends_on_type {
+            self.unidentified.extend(types);
+        } else if self.found.nodes.len() - before < plan.identities.len() {
+            self.unreadable.extend(types);
         }
         if !self.counts_ids {
             self.join_inputs(object);

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use apollo_compiler::ast::OperationType;
 use bytes::Bytes;
+use foldhash::HashSet;
 use futures_util::StreamExt;
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -12,7 +14,6 @@ use tokio::sync::mpsc::{self, error::SendTimeoutError};
 use super::run::{Prepared, Run};
 use super::{CacheStatus, Gateway, Reply};
 use crate::cache::{AFTER, Payload, Purge};
-use crate::compose::ServiceId;
 use crate::execute::{self, Change};
 use crate::fault::{Code, Fault, Refusal};
 use crate::upstream::Caller;
@@ -77,17 +78,21 @@ impl Gateway {
     }
 
     /// After a reload the graph may name things otherwise, or cache where the run's own did not.
-    /// A subscription may outlive it for days, so an event purges only its `source`, if that is still there.
-    fn purge_if_outdated(&self, run: &Run, source: Option<ServiceId>) {
+    /// A subscription may outlive it for days, so an event purges only the services that hold what it can name.
+    fn purge_if_outdated(&self, run: &Run) {
         let Some(current) = self.generation().ok().filter(|current| current.edition != run.generation.edition) else {
             return;
         };
+        let (old, plan) = (&run.generation.graph, run.context().plan);
+        let holders = plan.types().filter(|&ty| old[ty].has_identity()).flat_map(|ty| &old[ty].sources);
+        let services: HashSet<_> = holders.map(|source| source.service).chain(plan.services.iter().copied()).collect();
         let mut purge = Purge::default();
-        match source.and_then(|service| current.graph.service_named(run.generation.graph.service_name(service))) {
-            Some(service) => purge.add_service(&current.graph, service),
-            None => purge = Purge::everything(),
-        }
-        self.shared.purges.apply(purge);
+        let are_all_there = services.into_iter().all(|service| {
+            let service = current.graph.service_named(old.service_name(service));
+            service.inspect(|&service| purge.add_service(&current.graph, service)).is_some()
+        });
+        let is_bounded = are_all_there && plan.kind == OperationType::Subscription;
+        self.shared.purges.apply(if is_bounded { purge } else { Purge::everything() });
     }
 
     pub(crate) async fn mutate(&self, prepared: Prepared<'_>, caller: Caller) -> Result<Reply, Refusal> {
@@ -95,7 +100,7 @@ impl Gateway {
         // A task of its own runs to the end, and purges, even if the client has gone.
         let task = self.shared.tasks.spawn(async move {
             let mut outcome = execute::mutation(&run.context(), &|change| gateway.purge_for(&run, change)).await;
-            gateway.purge_if_outdated(&run, None);
+            gateway.purge_if_outdated(&run);
             outcome.headers.insert(AFTER, gateway.shared.purges.receipt().await);
             outcome
         });
@@ -141,7 +146,7 @@ impl Gateway {
             if is_fatal {
                 return Event::failed(&outcome.body, was_running);
             }
-            self.purge_if_outdated(run, Some(service));
+            self.purge_if_outdated(run);
             // The client may next read from another instance.
             self.shared.purges.receipt().await;
             if let Err(SendTimeoutError::Timeout(_)) = sender.send_timeout(Event::Next(outcome.body), PATIENCE).await {

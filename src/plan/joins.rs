@@ -104,7 +104,9 @@ impl<'a> Builder<'_, 'a> {
         let (graph, service) = (self.graph, resolver.service);
         let own_name = || Name::new_unchecked(graph.name_in(service, resolver.as_type));
         match &resolver.via {
-            Via::Root => Call::Root { aliases: Vec::new(), arguments: Vec::new() },
+            Via::Root => {
+                Call::Root { aliases: Vec::new(), arguments: Vec::new(), nested_arguments: Default::default() }
+            }
             Via::Field { own, argument, returns_abstract, batching } => {
                 for (input, argument) in inputs.iter_mut().zip(argument) {
                     input.receiver = Some((KeyTarget::new(service, &argument.own_type), argument.id));
@@ -165,7 +167,10 @@ impl<'a> Builder<'_, 'a> {
                 && graph[resolver.as_type].source(service).is_some_and(|it| !it.is_interface_object);
             let (mut has_typename, mut is_conditional) = (is_real_interface, false);
             match &mut call {
-                Call::Root { aliases, arguments } => {
+                Call::Root { aliases, arguments, nested_arguments } => {
+                    if Some(self.ty) == graph.root(OperationType::Mutation) {
+                        *nested_arguments = drafts.arguments_outside_nodes(graph, &items);
+                    }
                     aliases.extend(items.iter().map(|item| drafts.items[item.0].alias.clone()));
                     arguments.extend(
                         items.iter().flat_map(|item| &drafts.items[item.0].arguments).map(|(_, variable)| *variable),

@@ -196,8 +196,9 @@ pub(crate) struct Fetch {
 }
 
 pub(crate) enum Call {
-    /// Fields of a root type, with the variables of their own arguments.
-    Root { aliases: Vec<Name>, arguments: Vec<VariableId> },
+    /// Fields of a root type, with the variables of their own arguments. In `mutation { reviews { delete(id:) } }` the
+    /// field that writes is below the root, so a mutation also has those of the fields that are outside any node.
+    Root { aliases: Vec<Name>, arguments: Vec<VariableId>, nested_arguments: HashSet<VariableId> },
     /// One root field, called with the join's inputs: a lookup, `node`, `nodes`, `_entities`, `viewer` or a link.
     Field(FieldCall),
     /// The gateway makes stubs of nodes from the ids in an argument of `node` or `nodes`.
@@ -251,14 +252,9 @@ pub(crate) fn service_bit(service: ServiceId) -> u64 {
 }
 
 impl Plan {
-    /// The variables of a text and of the fragments below it.
-    pub(crate) fn variables_in(&self, text: &Text) -> HashSet<VariableId> {
-        let (mut variables, mut seen, mut pending) = (HashSet::default(), HashSet::default(), vec![text]);
-        while let Some(text) = pending.pop() {
-            variables.extend(&text.variables);
-            pending.extend(text.fragments.iter().filter(|&&id| seen.insert(id)).map(|&id| &self[id]));
-        }
-        variables
+    /// The type of each object that the plan reads.
+    pub(crate) fn types(&self) -> impl Iterator<Item = TypeId> {
+        self.objects.iter().map(|object| object.ty)
     }
 
     /// Roughly the bytes that the plan takes.

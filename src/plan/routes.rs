@@ -267,7 +267,7 @@ impl<'a> Builder<'_, 'a> {
                     let knows_type = graph[given.target]
                         .source(given.service)
                         .is_some_and(|it| it.is_interface_object || it.possible.contains(&self.ty));
-                    let serves = provided.is_some() || (!source.is_external && source.requires_only(is_offered));
+                    let serves = if source.is_external { provided.is_some() } else { source.requires_only(is_offered) };
                     serves && (self.wanted.given.len() == 1 || knows_type) && self.may_serve(name, source, want)
                 }
             };

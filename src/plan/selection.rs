@@ -129,6 +129,25 @@ impl Drafts {
         prefix
     }
 
+    /// The variables of these items, and of those below them down to the first node, entity or root.
+    pub(super) fn arguments_outside_nodes(&self, graph: &Graph, items: &[ItemId]) -> HashSet<VariableId> {
+        let (mut variables, mut seen, mut pending) = (HashSet::default(), HashSet::default(), items.to_vec());
+        while let Some(item) = pending.pop().map(|item| &self.items[item.0]) {
+            variables.extend(item.arguments.iter().map(|(_, variable)| *variable));
+            let Some(block) = item.child.filter(|&child| seen.insert(child)).map(|child| &self.blocks[child.0]) else {
+                continue;
+            };
+            let is_plain = |on: &Name| {
+                let types = graph.type_in(item.service, on).map_or(&[][..], |ty| &graph[ty].possible);
+                types.iter().any(|&ty| !graph[ty].has_identity() && !graph.is_root(ty))
+            };
+            let branches = block.branches.iter().map(|(on, items)| (on, items));
+            let selected = block.on.iter().map(|on| (on, &block.items)).chain(branches);
+            pending.extend(selected.filter(|(on, _)| is_plain(on)).flat_map(|(_, items)| items));
+        }
+        variables
+    }
+
     pub(super) fn add_block(&mut self, block: Block) -> BlockId {
         self.blocks.push(block);
         BlockId(self.blocks.len() - 1)

@@ -7,12 +7,12 @@ use crate::operations::Socket;
 use crate::support::{Gateway, Mock, Server, Service, global_id, json};
 
 const SDL: &str = "
-    type Item { id: ID! price: Int } type Missing { why: String } union Found = Item | Missing
+    type Item { id: ID price: Int isIn(order: ID): Boolean } type Missing { why: String } union Found = Item | Missing
     type Order { id: ID! itemId: ID } type Banner { text: String } type Items { delete(id: ID!): Order }
     type Query {
         item(id: ID!): Item order(id: ID!): Order bySlug: Found! banner: Banner priceOf(id: ID!): Int balance(of: ID): Int
     }
-    type Mutation { touch(id: ID!): Item items: Items }
+    type Mutation { touch(id: ID!): Item items: Items drop(slug: String): Item }
     type Priced { itemId: ID } type Subscription { priced: Priced }";
 
 const CONFIG: &str = r#"
@@ -33,7 +33,7 @@ async fn start_with(keys: &str, rules: &str) -> (Gateway, Service) {
     let (item, order) = (json!({ "id": "7", "price": 3 }), json!({ "id": "1", "itemId": "7" }));
     let data = json!({
         "item": item, "touch": item, "order": order, "items": { "delete": order },
-        "bySlug": { "__typename": "Missing" }, "banner": {}, "priceOf": 3, "balance": 9,
+        "drop": { "price": 3 }, "bySlug": { "__typename": "Missing" }, "banner": {}, "priceOf": 3, "balance": 9,
     });
     let service = Mock::new(SDL).data(data).start().await;
     (Gateway::start(&service.table("s", &format!("{keys}{CONFIG}{rules}"))).await, service)
@@ -87,4 +87,17 @@ async fn an_event_purges_a_node_that_only_a_link_reaches() {
     socket.start("1", "subscription { priced { item { price } } }").await;
     assert_eq!(socket.receive().await["payload"]["data"]["priced"]["item"]["price"], 3);
     assert!(!gateway.ask("{ item(id: 7) { price } }").await.is_hit());
+}
+
+#[tokio::test]
+async fn an_id_given_to_a_field_of_the_mutated_node_is_only_read() {
+    let (gateway, _service) = start("").await;
+    let mutation = format!(r#"mutation {{ touch(id: 7) {{ isIn(order: "{}") }} }}"#, global_id("s", "Order", 1));
+    assert!(!is_purged(&gateway, "{ order(id: 1) { id } }", &mutation).await);
+}
+
+#[tokio::test]
+async fn a_node_that_comes_back_without_its_id_could_be_any() {
+    let (gateway, _service) = start("").await;
+    assert!(is_purged(&gateway, "{ item(id: 7) { price } }", r#"mutation { drop(slug: "lamp") { price } }"#).await);
 }

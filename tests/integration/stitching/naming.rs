@@ -88,3 +88,14 @@ async fn a_hidden_type_is_not_taken_for_another_services_type_of_that_name() {
     assert_eq!(answer.body["data"]["search"][1], json!(null));
     assert_ne!(answer.body["data"]["search"][0]["makerId"], Shop::user(1));
 }
+
+#[tokio::test]
+async fn a_relay_service_knows_a_type_of_a_local_owner_by_its_stitched_name() {
+    let owner = Mock::new("type Query { author(id: ID!): author } type author { id: ID! }").start().await;
+    let posts = Mock::new("type Query { count(by: ID!): Int }").start().await;
+    let config = owner.table("db", "rename = { author = 'Author' }\ntypes.author.lookup = 'Query.author(id:)'")
+        + &posts.table("posts", "ids = 'relay'");
+    let gateway = Gateway::start(&config).await;
+    gateway.ask(&format!(r#"{{ count(by: "{}") }}"#, global_id("db", "Author", 1))).await.data();
+    assert_eq!(posts.only_request().values(), json!([relay_id("Author", 1)]));
+}

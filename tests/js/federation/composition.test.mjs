@@ -17,6 +17,8 @@ const federation1 = {
   'an unused external field of another type': [owner, extension('weight: Float @external stock: Int')],
   'an unused external field that nobody has': [owner, extension('gone: Int @external stock: Int')],
   'an external field that only an interface uses': [owner, 'interface Named { name: String } extend type Query { named: Named } extend type Item implements Named @key(fields: "id") { id: ID! @external name: String @external }'],
+  'an extension without a key': [owner, 'extend type Query { featured: Item } extend type Item { id: ID! @external }'],
+  'a key with an external field of another entity': [owner, 'type Query { box: Box } type Box @key(fields: "item { name }") { item: Item! } extend type Item @key(fields: "id") { id: ID! @external name: String @external }'],
   '@external on a type': ['type Query { box: Box } type Box @external { width: Int }'],
   '@external on an extension': [owner, 'extend type Item @key(fields: "id") @external { id: ID! @external stock: Int }'],
   '@provides on a scalar': [owner, extension('stock: Int @provides(fields: "name")')],

@@ -7,10 +7,10 @@ import { v2 } from './support/sdl.mjs';
 import { PLAIN_ROUTER, startStack } from './support/stack.mjs';
 
 /** Takes `{ name: [sdl, resolvers] }`. Each answer comes with the names of the subgraphs that were asked. */
-async function start(t, subgraphs) {
+async function start(t, subgraphs, version = v2) {
   const asked = [];
   const services = Object.entries(subgraphs).map(([name, [sdl, resolvers]]) => {
-    const schema = buildSubgraphSchema({ typeDefs: parse(v2(sdl)), resolvers });
+    const schema = buildSubgraphSchema({ typeDefs: parse(version(sdl)), resolvers });
     const answer = ({ query, variables }) => {
       asked.push(name);
       return graphql({ schema, source: query, variableValues: variables });
@@ -118,4 +118,29 @@ test('a requirement that is provided needs no way back into the subgraph', async
     ],
   });
   assert.deepEqual(await ask('{ item { postage } }'), { data: { item: { postage: 4 } }, asked: ['b'] });
+});
+
+test('requirements may nest deeply, one through the other', async (t) => {
+  const link = (fields) => `type Link @key(fields: "id") { id: ID! ${fields} }`;
+  const ask = await start(t, {
+    a: [
+      `type Query { first: Link } ${link('next: Link b: Int @external a: Int @requires(fields: "next { next { b } }")')}`,
+      { Query: { first: () => ({ id: 0 }) }, Link: { next: ({ id }) => ({ id: Number(id) + 1 }), a: ({ next }) => next.next.b } },
+    ],
+    b: [link('next: Link @external c: Int @external b: Int @requires(fields: "next { next { next { c } } }")'), { Link: { b: ({ next }) => next.next.next.c } }],
+    c: [link('c: Int'), { Link: { c: ({ id }) => Number(id) } }],
+  });
+  assert.deepEqual((await ask('{ first { a } }')).data, { first: { a: 5 } });
+});
+
+test('Federation 1 leaves a second key external', async (t) => {
+  const ask = await start(
+    t,
+    {
+      a: ['type Query { item: Item } type Item @key(fields: "id") @key(fields: "sku") { id: ID! sku: ID! @external }', { Query: { item: () => ({ id: '1' }) } }],
+      b: ['type Item @key(fields: "id") { id: ID! sku: ID! }', { Item: { sku: () => 's' } }],
+    },
+    (sdl) => sdl,
+  );
+  assert.deepEqual((await ask('{ item { sku } }')).data, { item: { sku: 's' } });
 });
