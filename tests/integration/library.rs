@@ -55,3 +55,17 @@ fn every_toml_block_in_the_docs_loads() {
     }
     assert!(count > 0 && failures.is_empty(), "of {count} blocks:\n{failures}");
 }
+
+/// The program chooses the stacks here, and tokio's are smaller than those of `serve`.
+#[tokio::test(flavor = "multi_thread")]
+async fn the_deepest_query_of_the_default_limits_fits_tokios_stacks() {
+    let shop = Shop::start().await;
+    shop.tables.lock().products.truncate(1);
+    let gateway = Gateway::start(Config::from_toml(&shop.config(""), ".").unwrap()).await.unwrap();
+    let server = Server::start(gateway.router());
+    let query = format!("{{ products {{ {} name {} }} }}", "seller { listings { ".repeat(49), "} }".repeat(49));
+    let request = http_client().post(format!("http://{}/graphql", server.address));
+    let body = json!({ "query": query }).to_string();
+    let answer = Answer::of(request.header("content-type", "application/json").body(body)).await;
+    assert!(answer.text.contains(r#"{"name":"Lamp"}"#), "{}", answer.text);
+}
