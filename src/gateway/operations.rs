@@ -1,6 +1,7 @@
 //! Parses and plans each operation once, and keeps the large ones off the I/O threads.
 
 use std::hash::{Hash, Hasher};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
 
 use foldhash::fast::RandomState;
@@ -18,10 +19,13 @@ use crate::plan::{Operation, Options, Plan, Rejected, Variant, plan};
 /// What is parsed or planned in about a millisecond stays on the thread that has the request.
 const QUICK_BYTES: usize = 4096;
 const QUICK_FIELDS: usize = 300;
+const SIGHTINGS: usize = 8192;
 
 pub(super) struct Operations {
     parsed: Cache<Key, Arc<Parsed>, RandomState>,
     variants: Cache<([u8; 32], Variant), Arc<Planned>, RandomState>,
+    /// Part of the digest of operations that were seen lately, and not kept.
+    sightings: Box<[AtomicU64]>,
 }
 
 pub(super) struct Parsed {
@@ -97,7 +101,17 @@ impl Operations {
                 parsed.operation.weight() + parsed.only_plan.as_ref().map_or(0, |planned| planned.plan.weight())
             }),
             variants: bounded(half, |planned: &Planned| planned.operation.weight() + planned.plan.weight()),
+            sightings: (0..SIGHTINGS).map(|_| AtomicU64::new(0)).collect(),
         }
+    }
+
+    /// A crowded cache takes an operation only when it comes a second time. One that never does then evicts nothing,
+    /// and its memory is reused while the processor still has it cached.
+    fn admits(&self, digest: &[u8; 32]) -> bool {
+        let has_room =
+            self.parsed.policy().max_capacity().is_none_or(|most| self.parsed.weighted_size() < most / 4 * 3);
+        let mark = u64::from_le_bytes(std::array::from_fn(|index| digest[index]));
+        has_room || self.sightings[mark as usize % SIGHTINGS].swap(mark, Ordering::Relaxed) == mark
     }
 }
 
@@ -145,7 +159,9 @@ impl Generation {
             .finalize()
             .into();
         let parsed = Arc::new(Parsed { operation: Arc::clone(&operation), digest, only_plan });
-        self.operations.parsed.insert(Key(operation, name.map(Box::from)), Arc::clone(&parsed));
+        if self.operations.admits(&digest) {
+            self.operations.parsed.insert(Key(operation, name.map(Box::from)), Arc::clone(&parsed));
+        }
         Ok(parsed)
     }
 
@@ -188,5 +204,19 @@ impl Generation {
         credentials.dedup();
         let has_public_service = services().any(|service| service.credential_headers().is_empty());
         Ok(Arc::new(Planned { operation: Arc::clone(operation), plan, credentials, has_public_service }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_crowded_cache_takes_an_operation_the_second_time() {
+        assert!(Operations::new(&Limits::default()).admits(&[1; 32]));
+        let mut limits = Limits::default();
+        limits.plan_cache_size.0 = 0;
+        let crowded = Operations::new(&limits);
+        assert_eq!([1, 2, 1, 2].map(|byte| crowded.admits(&[byte; 32])), [false, false, true, true]);
     }
 }
