@@ -38,9 +38,9 @@ pub(crate) struct Location {
     pub(crate) column: usize,
 }
 
-/// One error. Its text is shown to clients, so it never holds an address or a service's raw answer.
+/// One error of the gateway's own. Its text is shown to clients, so it never holds an address or a service's raw answer.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Fault {
+pub(crate) struct GatewayError {
     pub(crate) message: String,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) locations: Vec<Location>,
@@ -54,7 +54,7 @@ pub(crate) struct Extensions {
     pub(crate) service: Option<String>,
 }
 
-impl Fault {
+impl GatewayError {
     pub(crate) fn new(code: Code, message: impl Into<String>) -> Self {
         Self { message: message.into(), locations: Vec::new(), extensions: Extensions { code, service: None } }
     }
@@ -84,11 +84,11 @@ impl Fault {
 
 /// Why a request was not executed. Its response has no `data`.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Refusal {
-    pub(crate) errors: Vec<Fault>,
+pub(crate) struct RequestError {
+    pub(crate) errors: Vec<GatewayError>,
 }
 
-impl Refusal {
+impl RequestError {
     pub(crate) fn code(&self) -> Code {
         self.errors.first().map_or(Code::InternalError, |fault| fault.extensions.code)
     }
@@ -98,8 +98,8 @@ impl Refusal {
     }
 }
 
-impl From<Fault> for Refusal {
-    fn from(fault: Fault) -> Self {
+impl From<GatewayError> for RequestError {
+    fn from(fault: GatewayError) -> Self {
         Self { errors: vec![fault] }
     }
 }

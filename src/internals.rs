@@ -16,7 +16,7 @@ pub struct Stitched {
     services: Vec<Service>,
 }
 
-pub struct Planned {
+pub struct ReadyQuery {
     operation: Operation,
     plan: Plan,
     variables: Variables,
@@ -53,9 +53,9 @@ impl Stitched {
         Ok(Self { graph: compose(&config, &texts)?.graph, services: Service::all(&config, None)?, config })
     }
 
-    pub fn plan(&self, query: &str, variables: &str) -> Result<Planned, String> {
+    pub fn plan(&self, query: &str, variables: &str) -> Result<ReadyQuery, String> {
         let (settings, graph) = (&self.config.settings, &self.graph);
-        let planned = || -> Result<Planned, crate::fault::Refusal> {
+        let planned = || -> Result<ReadyQuery, crate::fault::RequestError> {
             let operation = Operation::parse(graph, &settings.limits, query, None)?;
             let mut variables = Variables::parse(variables.as_bytes(), &settings.limits)?;
             variables.coerce(&graph.schema, &operation)?;
@@ -70,14 +70,14 @@ impl Stitched {
                     most_fields: settings.limits.fields,
                 },
             )?;
-            Ok(Planned { operation, plan, variables })
+            Ok(ReadyQuery { operation, plan, variables })
         };
         planned().map_err(|refusal| refusal.to_json())
     }
 
     /// Runs a query. `respond` gets a service's name and a request's body, and gives the answer's.
-    pub fn execute(&self, planned: &Planned, respond: impl FnMut(&str, &[u8]) -> Bytes) -> Option<Vec<u8>> {
-        let (Planned { operation, plan, variables }, settings) = (planned, &self.config.settings);
+    pub fn execute(&self, planned: &ReadyQuery, respond: impl FnMut(&str, &[u8]) -> Bytes) -> Option<Vec<u8>> {
+        let (ReadyQuery { operation, plan, variables }, settings) = (planned, &self.config.settings);
         let bound = bind(&self.graph, plan, variables, &settings.limits)
             .ok()
             .filter(|bound| bound.rejected.is_empty() && plan.kind.is_query())?;

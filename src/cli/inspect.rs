@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::print;
 use crate::config::{Config, Diagnostic, Dialect, Error, SourceFile, read_text};
-use crate::fault::Refusal;
+use crate::fault::RequestError;
 use crate::gateway::Blueprint;
 use crate::id::{Buffer, IdParts};
 use crate::plan::{Operation, Options, Rejected, Variables, describe};
@@ -41,7 +41,7 @@ pub(super) async fn plan(
 ) -> Result<(), Error> {
     let file = SourceFile::new(&path.display().to_string(), read_text(path)?);
     let (graph, settings) = (Blueprint::fetch(config).await?.graph, &config.settings);
-    let plan_one = |name: Option<String>| -> Result<String, Refusal> {
+    let plan_one = |name: Option<String>| -> Result<String, RequestError> {
         let operation = Operation::parse(&graph, &settings.limits, &file.text, name.as_deref())?;
         let mut variables = Variables::parse(variables.unwrap_or_default().as_bytes(), &settings.limits)?;
         variables.assume_switches(&operation);

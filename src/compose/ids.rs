@@ -6,7 +6,7 @@ use apollo_compiler::ast::Type;
 
 use super::{Graph, IdUse, ServiceId, TypeId};
 use crate::config::{Dialect, KeyFormat};
-use crate::fault::{Code, Fault, excerpt};
+use crate::fault::{Code, GatewayError, excerpt};
 use crate::id::{Buffer, IdParts};
 use crate::json::write_serialized;
 
@@ -103,7 +103,7 @@ impl Graph {
         &self,
         id: &'a str,
         buffer: &'a mut Buffer,
-    ) -> Result<Option<Identified<'a>>, Fault> {
+    ) -> Result<Option<Identified<'a>>, GatewayError> {
         let Some(parts) = Dialect::Global.read(id.as_bytes(), buffer).filter(|_| self.translates_ids) else {
             return Ok(None);
         };
@@ -119,28 +119,32 @@ impl Graph {
     }
 
     /// Like [`Self::read_global_id`], where nothing else will do.
-    pub(crate) fn require_global_id<'a>(&self, id: &'a str, buffer: &'a mut Buffer) -> Result<Identified<'a>, Fault> {
+    pub(crate) fn require_global_id<'a>(
+        &self,
+        id: &'a str,
+        buffer: &'a mut Buffer,
+    ) -> Result<Identified<'a>, GatewayError> {
         self.read_global_id(id, buffer)?.ok_or_else(|| self.unroutable(id))
     }
 
     /// Says why a text is no global id of this graph.
-    pub(crate) fn unroutable(&self, id: &str) -> Fault {
+    pub(crate) fn unroutable(&self, id: &str) -> GatewayError {
         let reason = match Dialect::Global.read(id.as_bytes(), &mut Buffer::new()) {
             None => "is not base64 of `service:Type:key`",
             Some(parts) if self.service_named(parts.service).is_none() => "names an unknown service",
             Some(_) => "does not name a node type that its service owns",
         };
-        Fault::new(Code::InvalidId, format!("The id {} {reason}", excerpt(id)))
+        GatewayError::new(Code::InvalidId, format!("The id {} {reason}", excerpt(id)))
     }
 
-    pub(crate) fn check_key(&self, ty: TypeId, key: &[u8], id: &str) -> Result<(), Fault> {
+    pub(crate) fn check_key(&self, ty: TypeId, key: &[u8], id: &str) -> Result<(), GatewayError> {
         let Some(node) = &self[ty].node else { return Ok(()) };
         let needed = match node.key_format {
             Some(format) if !format.admits(key) => format.description(),
             _ if node.has_int_key && !fits_int(key) => "a 32-bit integer",
             _ => return Ok(()),
         };
-        Err(Fault::new(
+        Err(GatewayError::new(
             Code::InvalidId,
             format!("The key of the id {} is not {needed}, as a `{}` needs", excerpt(id), self[ty].name),
         ))

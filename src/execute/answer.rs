@@ -3,15 +3,15 @@
 use foldhash::HashMap;
 use http::{HeaderMap, StatusCode, header};
 
-use super::errors::Problem;
+use super::errors::FieldError;
 use super::request::{Sent, SentCall};
 use super::schedule::JobId;
 use super::state::State;
 use crate::compose::{Batching, IdUse, KeyTarget};
 use crate::id::Buffer;
-use crate::json::{Kind, ParseError, Ref};
+use crate::json::{JsonKind, ParseError, Ref};
 use crate::plan::{Call, FieldCall};
-use crate::upstream::{Answer, Failure, Freshness};
+use crate::upstream::{Answer, FetchError, Freshness};
 
 /// How the latest mutation field or event went.
 #[derive(Default)]
@@ -29,11 +29,11 @@ pub(super) struct WriteReport {
 struct Parsed {
     root: Ref,
     data: Option<Ref>,
-    errors: Vec<Problem>,
+    errors: Vec<FieldError>,
 }
 
 impl<'a> State<'a> {
-    pub(super) fn accept(&mut self, sent: Sent, outcome: Result<Answer, Failure>) {
+    pub(super) fn accept(&mut self, sent: Sent, outcome: Result<Answer, FetchError>) {
         self.schedule.answered(sent.number, &sent.batch);
         let service = &self.context.services[sent.service.index()];
         let status = outcome.as_ref().map(|answer| answer.status).ok();
@@ -69,13 +69,13 @@ impl<'a> State<'a> {
                 if upload_fault.is_none() {
                     service.report(&failure, self.context.caller);
                 }
-                self.fail(&sent.batch.jobs, vec![Problem::of_gateway(upload_fault.unwrap_or(failure.fault))]);
+                self.fail(&sent.batch.jobs, vec![FieldError::of_gateway(upload_fault.unwrap_or(failure.fault))]);
             }
         }
         self.unblock();
     }
 
-    fn parse(&mut self, sent: &Sent, answer: Answer) -> Result<Parsed, Failure> {
+    fn parse(&mut self, sent: &Sent, answer: Answer) -> Result<Parsed, FetchError> {
         let (service, limits, status) =
             (&self.context.services[sent.service.index()], self.context.limits, answer.status);
         self.freshness = self.freshness.and(answer.freshness);
@@ -92,7 +92,7 @@ impl<'a> State<'a> {
             }
             error => not_graphql(error.to_string()),
         })?;
-        let data = self.tape.get(root, "data").filter(|&data| self.tape.kind(data) == Kind::Object);
+        let data = self.tape.get(root, "data").filter(|&data| self.tape.kind(data) == JsonKind::Object);
         let errors = self.tape.get(root, "errors").into_iter().flat_map(|errors| self.tape.items(errors));
         let errors: Vec<_> = errors.map(|error| self.read_problem(error, sent.service)).collect();
         if data.is_none() && errors.is_empty() {
@@ -109,7 +109,7 @@ impl<'a> State<'a> {
         }
     }
 
-    pub(super) fn fail(&mut self, jobs: &[JobId], problems: Vec<Problem>) {
+    pub(super) fn fail(&mut self, jobs: &[JobId], problems: Vec<FieldError>) {
         let null = self.tape.push_null();
         problems.into_iter().for_each(|problem| self.attach(null, problem));
         jobs.iter().for_each(|&job| self.complete(job, null));
@@ -118,14 +118,14 @@ impl<'a> State<'a> {
     fn fail_as_malformed(&mut self, sent: &Sent, jobs: &[JobId], detail: &str) {
         let (service, fault) = (&self.context.services[sent.service.index()], self.malformed(sent.service));
         service.report(
-            &Failure { fault: fault.clone(), detail: detail.to_owned(), maybe_received: true },
+            &FetchError { fault: fault.clone(), detail: detail.to_owned(), maybe_received: true },
             self.context.caller,
         );
-        self.fail(jobs, vec![Problem::of_gateway(fault)]);
+        self.fail(jobs, vec![FieldError::of_gateway(fault)]);
     }
 
     /// The call that an error's path starts in.
-    fn call_of(&self, sent: &Sent, problem: &Problem) -> Option<usize> {
+    fn call_of(&self, sent: &Sent, problem: &FieldError) -> Option<usize> {
         let alias = self.tape.text(*problem.path.first()?)?;
         let numbered = alias
             .strip_prefix(&self.plan.call_prefix)
@@ -138,9 +138,9 @@ impl<'a> State<'a> {
     pub(super) fn sort_by_call(
         &self,
         sent: &Sent,
-        errors: Vec<Problem>,
-    ) -> (HashMap<usize, Vec<Problem>>, Vec<Problem>) {
-        let (mut own, mut pathless): (HashMap<usize, Vec<Problem>>, Vec<_>) = Default::default();
+        errors: Vec<FieldError>,
+    ) -> (HashMap<usize, Vec<FieldError>>, Vec<FieldError>) {
+        let (mut own, mut pathless): (HashMap<usize, Vec<FieldError>>, Vec<_>) = Default::default();
         for problem in errors {
             match self.call_of(sent, &problem) {
                 Some(call) => own.entry(call).or_default().push(problem),
@@ -150,7 +150,7 @@ impl<'a> State<'a> {
         (own, pathless)
     }
 
-    fn distribute(&mut self, sent: &Sent, data: Ref, errors: Vec<Problem>) {
+    fn distribute(&mut self, sent: &Sent, data: Ref, errors: Vec<FieldError>) {
         let (mut own, pathless) = self.sort_by_call(sent, errors);
         pathless.iter().for_each(|problem| self.attach(data, problem.clone()));
 
@@ -166,7 +166,7 @@ impl<'a> State<'a> {
             };
             alias.clone_from(&self.plan.call_prefix);
             alias.push_str(itoa::Buffer::new().format(index));
-            problems.iter_mut().for_each(Problem::drop_first_step);
+            problems.iter_mut().for_each(FieldError::drop_first_step);
             let is_placed = !problems.is_empty();
             problems.extend(pathless.iter().cloned());
             // Some servers leave out a field that failed, where the spec has a null.
@@ -178,14 +178,14 @@ impl<'a> State<'a> {
             self.attach_along_paths(value, problems);
             match (field.batching, self.tape.kind(value)) {
                 (Batching::Single, _) => self.finish(sent, field, jobs[0], value, None),
-                (_, Kind::Null) => self.blame(call, jobs, self.problems.at(value).to_vec(), is_placed, &mut again),
-                (Batching::ByPosition, Kind::List) if self.tape.items(value).count() == jobs.len() => {
+                (_, JsonKind::Null) => self.blame(call, jobs, self.problems.at(value).to_vec(), is_placed, &mut again),
+                (Batching::ByPosition, JsonKind::List) if self.tape.items(value).count() == jobs.len() => {
                     let mut rows = self.tape.walk(value);
                     for &job in jobs {
                         rows.next(&self.tape).inspect(|&row| self.finish(sent, field, job, row, Some(value)));
                     }
                 }
-                (Batching::ById, Kind::List) => self.match_rows(sent, call, field, value, &mut again),
+                (Batching::ById, JsonKind::List) => self.match_rows(sent, call, field, value, &mut again),
                 _ => self.fail_as_malformed(sent, jobs, "a batch is not a list of the right length"),
             }
         }

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::inputs::Unusable;
 use super::state::{Found, Object, Record, RecordId, State};
-use crate::json::{Cursor, Kind, Ref};
+use crate::json::{Cursor, JsonKind, Ref};
 use crate::plan::{FieldPlan, Gate, Lane, ObjectId, Shape, Source, Wrapping};
 
 /// A field's value in each service that returns it.
@@ -189,7 +189,7 @@ impl<'a> State<'a> {
                 for ((walk, slot), &list) in walks.iter_mut().zip(&mut items.all).zip(&values.all) {
                     // A list that is null stands for each of its items, with its errors.
                     *slot = walk.next(&self.tape).unwrap_or_else(|| {
-                        if self.tape.kind(list) == Kind::Null { list } else { self.tape.push_null() }
+                        if self.tape.kind(list) == JsonKind::Null { list } else { self.tape.push_null() }
                     });
                 }
                 self.descend(

@@ -7,12 +7,12 @@ use smallvec::SmallVec;
 
 use super::state::State;
 use crate::compose::ServiceId;
-use crate::fault::{Code, Fault};
-use crate::json::{Kind, Ref, write_integer, write_joined, write_serialized};
+use crate::fault::{Code, GatewayError};
+use crate::json::{JsonKind, Ref, write_integer, write_joined, write_serialized};
 use crate::plan::{FieldPlan, Gate, Locator, ObjectPlan, Source};
 
 #[derive(Clone)]
-pub(super) struct Problem {
+pub(super) struct FieldError {
     origin: Origin,
     /// The rest of the service's path, below the value that this hangs on.
     pub(super) path: SmallVec<[Ref; 4]>,
@@ -21,11 +21,11 @@ pub(super) struct Problem {
 #[derive(Clone)]
 enum Origin {
     Service { message: Ref, extensions: Option<Ref> },
-    Gateway(Arc<Fault>),
+    Gateway(Arc<GatewayError>),
 }
 
 #[derive(Default)]
-pub(super) struct Problems(HashMap<Ref, Vec<Problem>>);
+pub(super) struct Problems(HashMap<Ref, Vec<FieldError>>);
 
 #[derive(Clone, Copy)]
 pub(super) enum Step<'a> {
@@ -33,8 +33,8 @@ pub(super) enum Step<'a> {
     Index(usize),
 }
 
-impl Problem {
-    pub(super) fn of_gateway(fault: Fault) -> Self {
+impl FieldError {
+    pub(super) fn of_gateway(fault: GatewayError) -> Self {
         Self { origin: Origin::Gateway(Arc::new(fault)), path: SmallVec::new() }
     }
 
@@ -52,40 +52,43 @@ impl Problem {
 }
 
 impl Problems {
-    pub(super) fn at(&self, value: Ref) -> &[Problem] {
+    pub(super) fn at(&self, value: Ref) -> &[FieldError] {
         self.0.get(&value).map_or(&[], Vec::as_slice)
     }
 }
 
 impl<'a> State<'a> {
-    pub(super) fn malformed(&self, service: ServiceId) -> Fault {
-        Fault::of_service(
+    pub(super) fn malformed(&self, service: ServiceId) -> GatewayError {
+        GatewayError::of_service(
             Code::InvalidServiceResponse,
             self.graph.service_name(service),
             "sent a value that does not fit the schema",
         )
     }
 
-    pub(super) fn read_problem(&self, error: Ref, service: ServiceId) -> Problem {
+    pub(super) fn read_problem(&self, error: Ref, service: ServiceId) -> FieldError {
         let entry = |key, kind| self.tape.get(error, key).filter(|&value| self.tape.kind(value) == kind);
-        let origin = match entry("message", Kind::String) {
-            Some(message) => Origin::Service { message, extensions: entry("extensions", Kind::Object) },
-            None => Origin::Gateway(Arc::new(Fault::of_service(
+        let origin = match entry("message", JsonKind::String) {
+            Some(message) => Origin::Service { message, extensions: entry("extensions", JsonKind::Object) },
+            None => Origin::Gateway(Arc::new(GatewayError::of_service(
                 Code::InvalidServiceResponse,
                 self.graph.service_name(service),
                 "sent an error without a message",
             ))),
         };
-        Problem { origin, path: entry("path", Kind::List).into_iter().flat_map(|path| self.tape.items(path)).collect() }
+        FieldError {
+            origin,
+            path: entry("path", JsonKind::List).into_iter().flat_map(|path| self.tape.items(path)).collect(),
+        }
     }
 
-    pub(super) fn attach(&mut self, value: Ref, problem: Problem) {
+    pub(super) fn attach(&mut self, value: Ref, problem: FieldError) {
         self.tape.mark(value);
         self.problems.0.entry(value).or_default().push(problem);
     }
 
-    pub(super) fn attach_fault(&mut self, value: Ref, fault: Fault) {
-        self.attach(value, Problem::of_gateway(fault));
+    pub(super) fn attach_fault(&mut self, value: Ref, fault: GatewayError) {
+        self.attach(value, FieldError::of_gateway(fault));
     }
 
     /// Makes the errors of one value those of another, as a whole.
@@ -99,7 +102,7 @@ impl<'a> State<'a> {
     }
 
     /// Hangs each error on the deepest value that its path still reaches.
-    pub(super) fn attach_along_paths(&mut self, data: Ref, problems: Vec<Problem>) {
+    pub(super) fn attach_along_paths(&mut self, data: Ref, problems: Vec<FieldError>) {
         // Each row of a long list may have an error, so no list is walked twice.
         let mut lists: HashMap<Ref, Vec<Ref>> = HashMap::default();
         let mut cursors = HashMap::default();
@@ -107,7 +110,7 @@ impl<'a> State<'a> {
             let (mut value, mut taken) = (data, 0);
             for &step in &problem.path {
                 let next = match self.tape.kind(value) {
-                    Kind::List => self.index_in(step).and_then(|index| {
+                    JsonKind::List => self.index_in(step).and_then(|index| {
                         lists.entry(value).or_insert_with(|| self.tape.items(value).collect()).get(index).copied()
                     }),
                     _ => self
@@ -177,7 +180,7 @@ impl<'a> State<'a> {
 
     pub(super) fn write_error(
         &self,
-        problem: &Problem,
+        problem: &FieldError,
         field: &FieldPlan,
         path: &[Step<'_>],
         locator: &Locator,

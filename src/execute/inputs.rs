@@ -3,10 +3,10 @@
 use smallvec::SmallVec;
 
 use super::state::{Found, Object, State};
-use crate::compose::{IdUse, Identified, KeyTarget, Kind as TypeKind, ServiceId};
+use crate::compose::{IdUse, Identified, KeyTarget, Kind, ServiceId};
 use crate::config::{Dialect, KeyFormat};
 use crate::id::Buffer;
-use crate::json::{Cursor, Kind, Ref, write_key, write_serialized};
+use crate::json::{Cursor, JsonKind, Ref, write_key, write_serialized};
 use crate::plan::{Call, FieldPlan, Join, JoinInput, Leaf, Source, Wrapping};
 
 /// Separates the arguments of one call in a key. Compact JSON never contains it.
@@ -166,9 +166,9 @@ impl<'a> State<'a> {
         out: &mut Vec<u8>,
     ) -> Written {
         match (self.tape.kind(value), wrapping.item(), &field.source) {
-            (Kind::Null, ..) if self.tape.is_marked(value) => return Err(Unusable::Failed(value)),
-            (Kind::Null, ..) => out.extend_from_slice(b"null"),
-            (Kind::List, Some(item), _) => {
+            (JsonKind::Null, ..) if self.tape.is_marked(value) => return Err(Unusable::Failed(value)),
+            (JsonKind::Null, ..) => out.extend_from_slice(b"null"),
+            (JsonKind::List, Some(item), _) => {
                 out.push(b'[');
                 for (index, value) in self.tape.items(value).enumerate() {
                     out.extend((index > 0).then_some(b','));
@@ -177,7 +177,7 @@ impl<'a> State<'a> {
                 out.push(b']');
             }
             (_, None, Source::Leaf(_, leaf)) => return self.write_leaf(value, service, *leaf, form, out),
-            (Kind::Object, None, Source::Composite(_, shape)) => {
+            (JsonKind::Object, None, Source::Composite(_, shape)) => {
                 let shape = &self.plan[*shape];
                 let object = self.open(shape, value, service).ok_or(Unusable::Invalid(service))?;
                 if self.is_admitted(object) != Some(true) {
@@ -185,7 +185,7 @@ impl<'a> State<'a> {
                     return Ok(());
                 }
                 let form = if let Form::Service(service, _) = form { Form::Service(service, None) } else { form };
-                let is_abstract = self.graph[field.target].kind != TypeKind::Object;
+                let is_abstract = self.graph[field.target].kind != Kind::Object;
                 return self.write_object(object, object.plan.output.fields.iter().copied(), form, is_abstract, out);
             }
             _ => return Err(Unusable::Invalid(service)),
@@ -230,7 +230,7 @@ impl<'a> State<'a> {
         let Form::Service(service, receiver) = form else {
             let key =
                 self.graph.read_service_id(from, leaf.id, &content, &mut buffer).map_or(&*content, |node| node.key);
-            let is_number = self.tape.kind(value) == Kind::Number && (leaf.is_number || leaf.kind != TypeKind::Id);
+            let is_number = self.tape.kind(value) == JsonKind::Number && (leaf.is_number || leaf.kind != Kind::Id);
             if is_number {
                 out.extend_from_slice(key)
             } else {
@@ -240,7 +240,7 @@ impl<'a> State<'a> {
         };
         let target = receiver.map_or(KeyTarget::untyped(service, leaf.is_number), |(target, _)| target);
         let target_for = |ty| {
-            let is_custom_number = self.tape.kind(value) == Kind::Number && !leaf.is_number;
+            let is_custom_number = self.tape.kind(value) == JsonKind::Number && !leaf.is_number;
             let is_bare = is_custom_number && self.graph.dialect(service, Some(ty)) == Dialect::Local;
             if is_bare { target.given_a_number() } else { target }
         };
@@ -259,7 +259,7 @@ impl<'a> State<'a> {
         match node {
             Some(node) if self.graph.write_service_id(node, target_for(node.ty), out) => {}
             Some(_) => return Err(Unusable::Null),
-            None if target.is_number() && leaf.kind == TypeKind::Id && KeyFormat::Int.admits(&content) => {
+            None if target.is_number() && leaf.kind == Kind::Id && KeyFormat::Int.admits(&content) => {
                 out.extend_from_slice(&content)
             }
             None => out.extend_from_slice(self.tape.raw(value)),

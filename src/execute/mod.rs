@@ -26,7 +26,7 @@ use tokio::time::Instant;
 use crate::compose::{Graph, ServiceId};
 use crate::config::Limits;
 use crate::plan::{Bound, Lane, Operation, Plan, Variables};
-use crate::upstream::{Answer, Body, Caller, Failure, Freshness, Service, Uploads};
+use crate::upstream::{Answer, Body, Caller, FetchError, Freshness, Service, Uploads};
 use request::Sent;
 use state::{RecordId, State};
 use write::Writer;
@@ -64,7 +64,7 @@ pub(crate) struct Outcome {
 
 struct Execution<'a> {
     state: State<'a>,
-    in_flight: FuturesUnordered<BoxFuture<'a, (Sent, Result<Answer, Failure>)>>,
+    in_flight: FuturesUnordered<BoxFuture<'a, (Sent, Result<Answer, FetchError>)>>,
 }
 
 impl<'a> Execution<'a> {
@@ -171,7 +171,7 @@ fn start_subscription(state: &mut State<'_>) -> Option<(RecordId, Sent, Body)> {
 /// Completes one event of a subscription, or turns the failure that ended it into a response.
 pub(crate) async fn event<'a>(
     context: &'a Context<'a>,
-    event: Result<Bytes, Failure>,
+    event: Result<Bytes, FetchError>,
     on_change: &(dyn Fn(&Change) + Sync),
 ) -> (Outcome, bool) {
     let mut execution = Execution::new(context);

@@ -3,7 +3,7 @@
 
 use foldhash::HashSet;
 
-use super::errors::Problem;
+use super::errors::FieldError;
 use super::request::{Sent, SentCall};
 use super::schedule::JobId;
 use super::state::State;
@@ -12,7 +12,7 @@ use crate::plan::Call;
 
 impl State<'_> {
     /// Finds out whose failure made `data` null.
-    pub(super) fn recover(&mut self, sent: &Sent, errors: Vec<Problem>) {
+    pub(super) fn recover(&mut self, sent: &Sent, errors: Vec<FieldError>) {
         let (mut own, mut pathless) = self.sort_by_call(sent, errors);
         if own.is_empty() && sent.batch.jobs.len() > 1 && pathless.iter().any(|problem| self.blames_a_key(problem)) {
             let halves = sent.batch.jobs.chunks(sent.batch.jobs.len().div_ceil(2));
@@ -21,7 +21,7 @@ impl State<'_> {
             return self.fail(&sent.batch.jobs, pathless);
         }
         let (mut again, is_only_suspect) = (Vec::new(), own.len() == 1);
-        let is_about_the_call = |problems: &[Problem]| problems.iter().any(|problem| problem.path.len() == 1);
+        let is_about_the_call = |problems: &[FieldError]| problems.iter().any(|problem| problem.path.len() == 1);
         for (index, call) in sent.calls.iter().enumerate() {
             let (jobs, is_field) =
                 (&sent.batch.jobs[call.jobs.clone()], matches!(self.plan[call.fetch].call, Call::Field(_)));
@@ -32,7 +32,7 @@ impl State<'_> {
                     self.schedule.retry(&sent.batch, jobs.to_vec())
                 }
                 Some(mut problems) => {
-                    problems.iter_mut().filter(|_| is_field).for_each(Problem::drop_first_step);
+                    problems.iter_mut().filter(|_| is_field).for_each(FieldError::drop_first_step);
                     problems.append(&mut pathless);
                     self.blame(call, jobs, problems, true, &mut again);
                 }
@@ -42,7 +42,7 @@ impl State<'_> {
     }
 
     /// A key that does not fit its type fails the whole request, with an error that names its variable.
-    fn blames_a_key(&self, problem: &Problem) -> bool {
+    fn blames_a_key(&self, problem: &FieldError) -> bool {
         let is_key_variable = |word: &str| word.strip_prefix('k').is_some_and(|number| number.parse::<u32>().is_ok());
         let message = problem.service_message().and_then(|message| self.tape.text(message));
         message.is_some_and(|text| text.split(|letter: char| !letter.is_ascii_alphanumeric()).any(is_key_variable))
@@ -54,7 +54,7 @@ impl State<'_> {
         &mut self,
         call: &SentCall,
         jobs: &[JobId],
-        mut problems: Vec<Problem>,
+        mut problems: Vec<FieldError>,
         is_placed: bool,
         again: &mut Vec<JobId>,
     ) {
@@ -67,7 +67,7 @@ impl State<'_> {
         }
         let rows: HashSet<usize> =
             problems.iter().filter_map(|problem| self.index_in(*problem.path.first()?)).collect();
-        problems.iter_mut().for_each(Problem::drop_first_step);
+        problems.iter_mut().for_each(FieldError::drop_first_step);
         let culprit = rows
             .iter()
             .next()

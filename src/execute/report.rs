@@ -1,13 +1,13 @@
 //! Adds errors to the response being written.
 
-use super::errors::{Problem, Step};
+use super::errors::{FieldError, Step};
 use super::state::Object;
 use super::write::{Path, Progress, Writer};
 use crate::compose::ServiceId;
-use crate::fault::{Code, Fault};
+use crate::fault::{Code, GatewayError};
 use crate::json::Ref;
 use crate::plan::{FieldPlan, Locator, Read};
-use crate::upstream::Failure;
+use crate::upstream::FetchError;
 
 impl<'a> Writer<'_, 'a> {
     /// Reports the errors of a whole part that concern `field`. Gives true if there are any, for it or another field.
@@ -37,7 +37,7 @@ impl<'a> Writer<'_, 'a> {
 
     pub(super) fn report_below(
         &mut self,
-        problem: &Problem,
+        problem: &FieldError,
         rest: &[Ref],
         field: &'a FieldPlan,
         service: ServiceId,
@@ -58,7 +58,11 @@ impl<'a> Writer<'_, 'a> {
         let graph = self.state.graph;
         let predicate =
             format!("does not know this `{}`, and `{}` cannot be null", graph[object.plan.ty].name, field.key);
-        self.report_fault(Fault::of_service(Code::NodeNotFound, graph.service_name(service), &predicate), field, path);
+        self.report_fault(
+            GatewayError::of_service(Code::NodeNotFound, graph.service_name(service), &predicate),
+            field,
+            path,
+        );
     }
 
     #[cold]
@@ -68,18 +72,18 @@ impl<'a> Writer<'_, 'a> {
             context.services.get(service.index()).filter(|_| !std::mem::replace(&mut self.progress.has_logged, true))
         {
             let detail = format!("at `{}`, which is a `{}`", field.key, context.graph[field.target].name);
-            service.report(&Failure { fault: fault.clone(), detail, maybe_received: true }, context.caller);
+            service.report(&FetchError { fault: fault.clone(), detail, maybe_received: true }, context.caller);
         }
         self.report_fault(fault, field, path);
     }
 
     #[cold]
-    pub(super) fn report_fault(&mut self, fault: Fault, field: &FieldPlan, path: &Path<'_, 'a>) {
-        self.report(&Problem::of_gateway(fault), field, &path.steps());
+    pub(super) fn report_fault(&mut self, fault: GatewayError, field: &FieldPlan, path: &Path<'_, 'a>) {
+        self.report(&FieldError::of_gateway(fault), field, &path.steps());
     }
 
     #[cold]
-    pub(super) fn report(&mut self, problem: &Problem, field: &FieldPlan, path: &[Step<'a>]) {
+    pub(super) fn report(&mut self, problem: &FieldError, field: &FieldPlan, path: &[Step<'a>]) {
         if self.progress.is_over_limit(self.state) {
             return;
         }

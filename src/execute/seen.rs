@@ -6,7 +6,7 @@ use foldhash::HashSet;
 use super::state::{Found, Object, RecordId, State};
 use crate::compose::{CacheRule, IdUse, ServiceId, TypeId};
 use crate::id::{Buffer, key_hash};
-use crate::json::{Cursor, Kind, Ref};
+use crate::json::{Cursor, JsonKind, Ref};
 use crate::plan::{Call, FieldPlan, Group, Source, Wrapping};
 use crate::upstream::Freshness;
 
@@ -110,7 +110,7 @@ impl<'a> State<'a> {
         }
         let before = change.nodes.len();
         let mut is_understood =
-            report.invalidate.is_none_or(|list| matches!(self.tape.kind(list), Kind::List | Kind::Null));
+            report.invalidate.is_none_or(|list| matches!(self.tape.kind(list), JsonKind::List | JsonKind::Null));
         for entry in report.invalidate.into_iter().flat_map(|list| self.tape.items(list)) {
             is_understood &= self.add_named(entry, &mut change).is_some();
         }
@@ -315,7 +315,7 @@ impl<'s, 'a> Walker<'s, 'a> {
     fn value(&mut self, value: Ref, service: ServiceId, field: &'a FieldPlan, wrapping: Wrapping, is_inside: bool) {
         let state = self.state;
         match (state.tape.kind(value), wrapping.item(), &field.source) {
-            (Kind::Null, ..) => self.vacancy(field, is_inside),
+            (JsonKind::Null, ..) => self.vacancy(field, is_inside),
             (_, Some(item), _) => {
                 self.vacancy(field, is_inside);
                 state.tape.items(value).for_each(|value| self.value(value, service, field, item, is_inside));

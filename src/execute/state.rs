@@ -9,7 +9,7 @@ use super::answer::WriteReport;
 use super::errors::Problems;
 use super::schedule::Schedule;
 use crate::compose::{Graph, ServiceId, TypeId};
-use crate::json::{Cursor, Kind, Ref, Tape};
+use crate::json::{Cursor, JsonKind, Ref, Tape};
 use crate::plan::{FieldPlan, Gate, Lane, ObjectId, ObjectPlan, Plan, Read, Shape, Source, Wrapping};
 use crate::upstream::Freshness;
 
@@ -138,8 +138,8 @@ impl<'a> State<'a> {
     #[inline]
     pub(super) fn variant(&self, shape: &Shape, value: Ref, service: ServiceId) -> Option<ObjectId> {
         match self.tape.kind(value) {
-            Kind::Object if shape.is_abstract => shape.variants.get(self.type_of(value, service)?),
-            Kind::Object => shape.variants.0.first().map(|(_, object)| *object),
+            JsonKind::Object if shape.is_abstract => shape.variants.get(self.type_of(value, service)?),
+            JsonKind::Object => shape.variants.0.first().map(|(_, object)| *object),
             _ => None,
         }
     }
@@ -192,7 +192,7 @@ impl<'a> State<'a> {
             None => Some(true),
             Some(gate) => self
                 .part(object, gate.part())
-                .map(|part| self.tape.kind(part) == Kind::Object && matches!(gate, Gate::Owner { .. })),
+                .map(|part| self.tape.kind(part) == JsonKind::Object && matches!(gate, Gate::Owner { .. })),
         }
     }
 

@@ -4,9 +4,9 @@ use apollo_compiler::ast::Selection;
 
 use super::state::{Object, State};
 use crate::compose::{IdUse, Identified, ServiceId, TypeId};
-use crate::fault::{Code, Fault, excerpt};
+use crate::fault::{Code, GatewayError, excerpt};
 use crate::id::{Buffer, key_hash};
-use crate::json::{Kind, Ref, Tape, write_joined, write_key, write_serialized};
+use crate::json::{JsonKind, Ref, Tape, write_joined, write_key, write_serialized};
 use crate::plan::{Call, Input};
 
 /// How deep a compound key may nest.
@@ -16,11 +16,11 @@ const KEY_DEPTH: usize = 32;
 struct Stubs {
     json: Vec<u8>,
     /// For each null in `json`, in order, the error that it stands for.
-    nulls: Vec<Option<Fault>>,
+    nulls: Vec<Option<GatewayError>>,
 }
 
 impl Stubs {
-    fn null(&mut self, fault: Option<Fault>) {
+    fn null(&mut self, fault: Option<GatewayError>) {
         self.json.extend_from_slice(b"null");
         self.nulls.push(fault);
     }
@@ -74,14 +74,14 @@ impl<'a> State<'a> {
 
     fn stub_for_client(&mut self, id: &Input, stubs: &mut Stubs) {
         let Some(id) = id.as_id() else {
-            return stubs.null(Some(Fault::new(Code::BadUserInput, "An id must not be null")));
+            return stubs.null(Some(GatewayError::new(Code::BadUserInput, "An id must not be null")));
         };
         let (graph, mut buffer) = (self.graph, Buffer::new());
         match graph.require_global_id(id, &mut buffer) {
             Ok(node) if graph[node.ty].node.as_ref().is_some_and(|info| info.is_refetchable) => {
                 self.stub(node, id, stubs)
             }
-            Ok(node) => stubs.null(Some(Fault::new(
+            Ok(node) => stubs.null(Some(GatewayError::new(
                 Code::InvalidId,
                 format!("A `{}` cannot be fetched by its id", graph[node.ty].name),
             ))),
@@ -121,7 +121,7 @@ impl<'a> State<'a> {
             json.extend_from_slice(&node.key[1..]);
         } else {
             json.truncate(start);
-            return stubs.null(Some(Fault::new(
+            return stubs.null(Some(GatewayError::new(
                 Code::InvalidId,
                 format!("The key of the id {} is not that of a `{}`", excerpt(id), graph[node.ty].name),
             )));
@@ -146,8 +146,10 @@ impl<'a> State<'a> {
 fn is_canonical(key: &[u8], fields: &[Selection]) -> bool {
     fn rewrite(tape: &Tape, value: Ref, fields: &[Selection], out: &mut Vec<u8>) {
         match tape.kind(value) {
-            Kind::List => write_joined(out, *b"[]", tape.items(value), |out, item| rewrite(tape, item, fields, out)),
-            Kind::Object if !fields.is_empty() => {
+            JsonKind::List => {
+                write_joined(out, *b"[]", tape.items(value), |out, item| rewrite(tape, item, fields, out))
+            }
+            JsonKind::Object if !fields.is_empty() => {
                 let mut fields: Vec<_> = fields.iter().filter_map(Selection::as_field).collect();
                 fields.sort_by_key(|field| field.response_name().as_str());
                 write_joined(out, *b"{}", fields, |out, field| {
@@ -156,8 +158,8 @@ fn is_canonical(key: &[u8], fields: &[Selection]) -> bool {
                         .inspect(|&value| rewrite(tape, value, &field.selection_set, out));
                 });
             }
-            Kind::String if fields.is_empty() => write_serialized(out, &tape.text(value)),
-            Kind::Number | Kind::Boolean if fields.is_empty() => tape.write(value, out),
+            JsonKind::String if fields.is_empty() => write_serialized(out, &tape.text(value)),
+            JsonKind::Number | JsonKind::Boolean if fields.is_empty() => tape.write(value, out),
             _ => out.extend_from_slice(b"null"),
         }
     }

@@ -7,10 +7,10 @@ use super::errors::Step;
 use super::inputs::Unusable;
 use super::pieces::{Later, LaterKind};
 use super::state::{Found, Object, RecordId, State};
-use crate::compose::{IdUse, Identified, Kind as TypeKind, ServiceId};
-use crate::fault::{Code, Fault, Refusal};
+use crate::compose::{IdUse, Identified, Kind, ServiceId};
+use crate::fault::{Code, GatewayError, RequestError};
 use crate::id::Buffer;
-use crate::json::{Cursor, Kind, Ref, write_key};
+use crate::json::{Cursor, JsonKind, Ref, write_key};
 use crate::plan::{FieldPlan, Gate, Group, Leaf, Locator, ObjectPlan, Read, Source, Wrapping};
 
 /// The way to the value being written, as a chain on the stack, so that it costs nothing without errors.
@@ -80,7 +80,7 @@ impl Progress {
     /// Gives the response, and whether it has errors.
     pub(super) fn finish(mut self, state: &State<'_>) -> (Vec<u8>, bool) {
         if self.is_over_limit(state) {
-            let Refusal { errors } = too_large(state).into();
+            let RequestError { errors } = too_large(state).into();
             return (serde_json::json!({ "data": null, "errors": errors }).to_string().into_bytes(), true);
         }
         self.out.truncate(if self.is_nulled { DATA.len() } else { self.out.len() });
@@ -111,8 +111,8 @@ impl Progress {
     }
 }
 
-pub(super) fn too_large(state: &State<'_>) -> Fault {
-    Fault::over_limit("The response", "response_size", state.context.limits.response_size)
+pub(super) fn too_large(state: &State<'_>) -> GatewayError {
+    GatewayError::over_limit("The response", "response_size", state.context.limits.response_size)
 }
 
 impl<'s, 'a> Writer<'s, 'a> {
@@ -187,7 +187,7 @@ impl<'s, 'a> Writer<'s, 'a> {
             Found::Lost(_) => {}
             Found::Missing(service) => self.report_malformed(service, field, path),
             Found::Pending => {
-                self.report_fault(Fault::new(Code::InternalError, "The field was never fetched"), field, path)
+                self.report_fault(GatewayError::new(Code::InternalError, "The field was never fetched"), field, path)
             }
         }
         self.null(field.wrapping)
@@ -255,9 +255,9 @@ impl<'s, 'a> Writer<'s, 'a> {
                 .for_each(|problem| self.report_below(problem, &problem.path, field, service, path.steps()));
         }
         let outcome = match (state.tape.kind(value), wrapping.item(), &field.source) {
-            (Kind::Null, ..) if is_marked || is_explained || !wrapping.is_non_null() => Some(false),
-            (Kind::Null, ..) => None,
-            (Kind::List, Some(item), _) => Some(self.list(value, service, field, item, path)),
+            (JsonKind::Null, ..) if is_marked || is_explained || !wrapping.is_non_null() => Some(false),
+            (JsonKind::Null, ..) => None,
+            (JsonKind::List, Some(item), _) => Some(self.list(value, service, field, item, path)),
             (_, None, Source::Leaf(_, leaf)) => self.leaf(value, service, field, *leaf).then_some(true),
             (_, None, Source::Composite(_, shape)) => {
                 state.open(&state.plan[*shape], value, service).map(|object| self.object(object, field, wrapping, path))
@@ -358,19 +358,19 @@ impl<'s, 'a> Writer<'s, 'a> {
             }
         }
         match (leaf.kind, tape.kind(value)) {
-            (TypeKind::String | TypeKind::Id, Kind::String)
-            | (TypeKind::Float, Kind::Number)
-            | (TypeKind::Boolean, Kind::Boolean) => out.extend_from_slice(tape.raw(value)),
-            (TypeKind::Int, Kind::Number) if is_whole(tape.raw(value)) => out.extend_from_slice(tape.raw(value)),
-            (TypeKind::Id, Kind::Number) => {
+            (Kind::String | Kind::Id, JsonKind::String)
+            | (Kind::Float, JsonKind::Number)
+            | (Kind::Boolean, JsonKind::Boolean) => out.extend_from_slice(tape.raw(value)),
+            (Kind::Int, JsonKind::Number) if is_whole(tape.raw(value)) => out.extend_from_slice(tape.raw(value)),
+            (Kind::Id, JsonKind::Number) => {
                 [b"\"", tape.raw(value), b"\""].into_iter().for_each(|bytes| out.extend_from_slice(bytes))
             }
-            (TypeKind::Enum, Kind::String)
+            (Kind::Enum, JsonKind::String)
                 if tape.text(value).is_some_and(|name| graph[field.target].values.contains(&*name)) =>
             {
                 out.extend_from_slice(tape.raw(value))
             }
-            (TypeKind::Scalar, _) => tape.write(value, out),
+            (Kind::Scalar, _) => tape.write(value, out),
             _ => return false,
         }
         true

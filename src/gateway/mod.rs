@@ -19,7 +19,7 @@ use tokio_util::task::TaskTracker;
 
 use crate::cache::Purges;
 use crate::config::{Config, Error};
-use crate::fault::{Code, Fault};
+use crate::fault::{Code, GatewayError};
 use crate::telemetry::{Metrics, Traces};
 
 pub(crate) use generation::{Blueprint, Generation, all_schemas};
@@ -89,9 +89,9 @@ impl Gateway {
     }
 
     /// The graph to serve a request with, from its start to its end.
-    pub(crate) fn generation(&self) -> Result<Arc<Generation>, Fault> {
+    pub(crate) fn generation(&self) -> Result<Arc<Generation>, GatewayError> {
         self.shared.current.load_full().ok_or_else(|| {
-            Fault::new(
+            GatewayError::new(
                 Code::NotReady,
                 format!("The gateway is waiting for the schema of: {}", self.shared.awaited.lock().join(", ")),
             )

@@ -13,7 +13,7 @@ use tokio::sync::Semaphore;
 
 use super::Generation;
 use crate::config::Limits;
-use crate::fault::{Code, Fault, Refusal};
+use crate::fault::{Code, GatewayError, RequestError};
 use crate::plan::{Operation, Options, Plan, Rejected, Variant, plan};
 
 /// What is parsed or planned in about a millisecond stays on the thread that has the request.
@@ -23,7 +23,7 @@ const SIGHTINGS: usize = 8192;
 
 pub(super) struct Operations {
     parsed: Cache<Key, Arc<Parsed>, RandomState>,
-    variants: Cache<([u8; 32], Variant), Arc<Planned>, RandomState>,
+    variants: Cache<([u8; 32], Variant), Arc<PlannedOperation>, RandomState>,
     /// Part of the digest of operations that were seen lately, and not kept.
     sightings: Box<[AtomicU64]>,
 }
@@ -33,10 +33,10 @@ pub(super) struct Parsed {
     /// Stands for the document and the operation's name in the keys of responses.
     pub(super) digest: [u8; 32],
     /// The plan, if the operation can have only one.
-    pub(super) only_plan: Option<Arc<Planned>>,
+    pub(super) only_plan: Option<Arc<PlannedOperation>>,
 }
 
-pub(super) struct Planned {
+pub(super) struct PlannedOperation {
     pub(super) operation: Arc<Operation>,
     pub(super) plan: Plan,
     /// The headers that can make its answer differ between callers.
@@ -100,7 +100,7 @@ impl Operations {
             parsed: bounded(half, |parsed: &Parsed| {
                 parsed.operation.weight() + parsed.only_plan.as_ref().map_or(0, |planned| planned.plan.weight())
             }),
-            variants: bounded(half, |planned: &Planned| planned.operation.weight() + planned.plan.weight()),
+            variants: bounded(half, |planned: &PlannedOperation| planned.operation.weight() + planned.plan.weight()),
             sightings: (0..SIGHTINGS).map(|_| AtomicU64::new(0)).collect(),
         }
     }
@@ -116,12 +116,14 @@ impl Operations {
 }
 
 /// Runs heavy work on a blocking thread, no more at once than there are cores.
-pub(crate) async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, Fault> {
+pub(crate) async fn off_thread<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, GatewayError> {
     static CORES: LazyLock<Semaphore> =
         LazyLock::new(|| Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)));
     let permit = CORES.acquire().await;
     let outcome = tokio::task::spawn_blocking(move || (work(), drop(permit)).0).await;
-    outcome.map_err(|_| Fault::new(Code::InternalError, "The gateway failed to process the request"))
+    outcome.map_err(|_| GatewayError::new(Code::InternalError, "The gateway failed to process the request"))
 }
 
 impl Generation {
@@ -129,7 +131,7 @@ impl Generation {
         self.operations.parsed.get(&KeyRef(text, name))
     }
 
-    pub(super) async fn parse(self: &Arc<Self>, text: &str, name: Option<&str>) -> Result<Arc<Parsed>, Refusal> {
+    pub(super) async fn parse(self: &Arc<Self>, text: &str, name: Option<&str>) -> Result<Arc<Parsed>, RequestError> {
         let operation = Arc::new(if text.len() <= QUICK_BYTES {
             Operation::parse(&self.graph, &self.config.settings.limits, text, name)?
         } else {
@@ -140,7 +142,7 @@ impl Generation {
             .await??
         });
         if operation.introspects && !self.config.settings.server.introspection {
-            return Err(Fault::new(
+            return Err(GatewayError::new(
                 Code::GraphqlValidationFailed,
                 "Introspection is turned off by `server.introspection`",
             )
@@ -165,7 +167,11 @@ impl Generation {
         Ok(parsed)
     }
 
-    pub(super) async fn variant(self: &Arc<Self>, parsed: &Parsed, variant: Variant) -> Result<Arc<Planned>, Fault> {
+    pub(super) async fn variant(
+        self: &Arc<Self>,
+        parsed: &Parsed,
+        variant: Variant,
+    ) -> Result<Arc<PlannedOperation>, GatewayError> {
         let key = (parsed.digest, variant);
         if let Some(planned) = self.operations.variants.get(&key) {
             return Ok(planned);
@@ -181,7 +187,7 @@ impl Generation {
         variant: Variant,
         rejected: Rejected,
         tracks_nodes: bool,
-    ) -> Result<Arc<Planned>, Fault> {
+    ) -> Result<Arc<PlannedOperation>, GatewayError> {
         let most_fields = self.config.settings.limits.fields;
         let (generation, planned) = (Arc::clone(self), Arc::clone(operation));
         let plan_within = move |most_fields| {
@@ -203,7 +209,7 @@ impl Generation {
         credentials.sort_by(|a, b| a.as_str().cmp(b.as_str()));
         credentials.dedup();
         let has_public_service = services().any(|service| service.credential_headers().is_empty());
-        Ok(Arc::new(Planned { operation: Arc::clone(operation), plan, credentials, has_public_service }))
+        Ok(Arc::new(PlannedOperation { operation: Arc::clone(operation), plan, credentials, has_public_service }))
     }
 }
 

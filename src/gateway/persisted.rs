@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 use super::{Generation, Request};
 use crate::compose::Graph;
 use crate::config::{Config, Diagnostic, Limits, read_text};
-use crate::fault::{Code, Fault};
+use crate::fault::{Code, GatewayError};
 use crate::plan::Operation;
 
 #[derive(Default)]
@@ -96,7 +96,7 @@ impl Registered {
         &self,
         generation: &Generation,
         request: &'r Request<'_>,
-    ) -> Result<Document<'r>, Fault> {
+    ) -> Result<Document<'r>, GatewayError> {
         let (settings, manifest) = (&generation.config.settings.persisted_queries, &generation.manifest);
         let may_register = settings.automatic && !settings.only;
         let id = request.document_id.as_deref().or(request.query_hash.as_deref());
@@ -105,18 +105,18 @@ impl Registered {
         // Apollo's clients look for exactly these two messages.
         match (request.query.as_deref(), bare_id) {
             (None, None) => {
-                Err(Fault::new(Code::BadRequest, "The request has no `query`, and no id of a persisted one"))
+                Err(GatewayError::new(Code::BadRequest, "The request has no `query`, and no id of a persisted one"))
             }
             (None, Some(id)) => {
                 match listed().or_else(|| self.0.get(&id.to_ascii_lowercase()).filter(|_| may_register)) {
                     Some(text) => Ok(Document::Stored(text)),
                     None if request.document_id.is_none() && !settings.automatic && !settings.only => {
-                        Err(Fault::new(Code::PersistedQueryNotSupported, "PersistedQueryNotSupported"))
+                        Err(GatewayError::new(Code::PersistedQueryNotSupported, "PersistedQueryNotSupported"))
                     }
-                    None => Err(Fault::new(Code::PersistedQueryNotFound, "PersistedQueryNotFound")),
+                    None => Err(GatewayError::new(Code::PersistedQueryNotFound, "PersistedQueryNotFound")),
                 }
             }
-            (Some(text), _) if settings.only && !manifest.texts.contains(text) => Err(Fault::new(
+            (Some(text), _) if settings.only && !manifest.texts.contains(text) => Err(GatewayError::new(
                 Code::PersistedQueryRequired,
                 "Only the operations in the manifest are served, as `persisted_queries.only` is set",
             )),
@@ -124,7 +124,7 @@ impl Registered {
                 Some(hash) if hash.eq_ignore_ascii_case(&format!("{:x}", Sha256::digest(text))) => {
                     Ok(Document::Registering(text, hash.to_ascii_lowercase()))
                 }
-                Some(_) => Err(Fault::new(Code::BadRequest, "`sha256Hash` is not the SHA-256 of `query`")),
+                Some(_) => Err(GatewayError::new(Code::BadRequest, "`sha256Hash` is not the SHA-256 of `query`")),
                 None => Ok(Document::Sent(text)),
             },
         }

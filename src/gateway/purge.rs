@@ -6,7 +6,7 @@ use serde::Deserialize;
 use super::Gateway;
 use crate::cache::Purge;
 use crate::compose::Graph;
-use crate::fault::{Code, Fault, excerpt};
+use crate::fault::{Code, GatewayError, excerpt};
 use crate::id::{Buffer, key_hash};
 
 #[derive(Default, Deserialize)]
@@ -22,15 +22,15 @@ pub(crate) struct PurgeRequest {
 
 impl Gateway {
     /// Purges nothing unless the whole request is valid. Gives the receipt.
-    pub(crate) async fn purge(&self, request: &PurgeRequest) -> Result<HeaderValue, Fault> {
+    pub(crate) async fn purge(&self, request: &PurgeRequest) -> Result<HeaderValue, GatewayError> {
         self.shared.purges.apply(request.resolve(&self.generation()?.graph)?);
         Ok(self.shared.purges.receipt().await)
     }
 }
 
 impl PurgeRequest {
-    fn resolve(&self, graph: &Graph) -> Result<Purge, Fault> {
-        let bad = |message: String| Fault::new(Code::BadRequest, message);
+    fn resolve(&self, graph: &Graph) -> Result<Purge, GatewayError> {
+        let bad = |message: String| GatewayError::new(Code::BadRequest, message);
         if !self.all
             && self.ids.is_empty()
             && self.types.is_empty()

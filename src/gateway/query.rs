@@ -9,11 +9,11 @@ use smallvec::SmallVec;
 use tokio::sync::{mpsc, oneshot};
 
 use super::Gateway;
-use super::operations::Planned;
+use super::operations::PlannedOperation;
 use super::run::{Prepared, Run};
 use crate::cache::{Payload, Role, Start};
 use crate::execute::{self, Format, Outcome};
-use crate::fault::Refusal;
+use crate::fault::RequestError;
 use crate::upstream::{Caller, is_hop_by_hop, list_items};
 
 #[derive(Clone)]
@@ -54,7 +54,12 @@ struct Storing {
 type Key = SmallVec<[u8; 256]>;
 
 /// The key holds all that the answer depends on, and is compared in full. Gives its length without credentials too.
-fn key_of(prepared: &Prepared<'_>, planned: &Planned, headers: &HeaderMap, format: Option<Format>) -> (Key, usize) {
+fn key_of(
+    prepared: &Prepared<'_>,
+    planned: &PlannedOperation,
+    headers: &HeaderMap,
+    format: Option<Format>,
+) -> (Key, usize) {
     fn push(key: &mut Key, part: &[u8]) {
         key.extend_from_slice(&(part.len() as u64).to_le_bytes());
         key.extend_from_slice(part);
@@ -80,7 +85,7 @@ impl Gateway {
         mut prepared: Prepared<'_>,
         caller: Caller,
         format: Option<Format>,
-    ) -> Result<(Reply, Option<BoxStream<'static, Bytes>>), Refusal> {
+    ) -> Result<(Reply, Option<BoxStream<'static, Bytes>>), RequestError> {
         let planned = prepared.plan(format.is_some()).await?;
         let format = format.filter(|_| planned.plan.is_incremental);
         let (purges, metrics) = (&self.shared.purges, self.shared.metrics.as_ref());
@@ -120,11 +125,11 @@ impl Gateway {
     async fn miss(
         &self,
         prepared: Prepared<'_>,
-        planned: Arc<Planned>,
+        planned: Arc<PlannedOperation>,
         caller: Caller,
         format: Option<Format>,
         storing: Option<Storing>,
-    ) -> Result<(Reply, Option<BoxStream<'static, Bytes>>), Refusal> {
+    ) -> Result<(Reply, Option<BoxStream<'static, Bytes>>), RequestError> {
         let run = prepared.bind(planned, caller).await?;
         if let Some(format) = format {
             return Ok(self.in_pieces(run, format, storing).await);

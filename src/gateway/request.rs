@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use crate::fault::{Code, Fault};
+use crate::fault::{Code, GatewayError};
 
 #[derive(Default)]
 pub(crate) struct Request<'a> {
@@ -44,11 +44,11 @@ struct PersistedQuery {
     sha256_hash: String,
 }
 
-fn bad(message: String) -> Fault {
-    Fault::new(Code::BadRequest, message)
+fn bad(message: String) -> GatewayError {
+    GatewayError::new(Code::BadRequest, message)
 }
 
-fn text<'a>(name: &str, json: Option<&'a RawValue>) -> Result<Option<Cow<'a, str>>, Fault> {
+fn text<'a>(name: &str, json: Option<&'a RawValue>) -> Result<Option<Cow<'a, str>>, GatewayError> {
     let Some(json) = json.map(RawValue::get) else { return Ok(None) };
     let plain = json.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).filter(|inner| !inner.contains('\\'));
     let text =
@@ -57,7 +57,7 @@ fn text<'a>(name: &str, json: Option<&'a RawValue>) -> Result<Option<Cow<'a, str
 }
 
 /// Gives the object's JSON, or nothing for null and `{}`.
-fn object<'a>(name: &str, json: &'a str) -> Result<&'a str, Fault> {
+fn object<'a>(name: &str, json: &'a str) -> Result<&'a str, GatewayError> {
     match json.trim() {
         "" | "null" | "{}" => Ok(""),
         json if json.starts_with('{') => Ok(json),
@@ -65,7 +65,7 @@ fn object<'a>(name: &str, json: &'a str) -> Result<&'a str, Fault> {
     }
 }
 
-fn query_hash(extensions: &str) -> Result<Option<String>, Fault> {
+fn query_hash(extensions: &str) -> Result<Option<String>, GatewayError> {
     match object("extensions", extensions)? {
         "" => Ok(None),
         json => match serde_json::from_str::<Extensions>(json) {
@@ -76,7 +76,7 @@ fn query_hash(extensions: &str) -> Result<Option<String>, Fault> {
 }
 
 impl<'a> Request<'a> {
-    pub(crate) fn from_json(body: &'a [u8]) -> Result<Self, Fault> {
+    pub(crate) fn from_json(body: &'a [u8]) -> Result<Self, GatewayError> {
         let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
         match body.trim_ascii_start().first() {
             Some(b'{') => {}
@@ -96,7 +96,7 @@ impl<'a> Request<'a> {
         })
     }
 
-    pub(crate) fn from_url(parameters: &'a str) -> Result<Self, Fault> {
+    pub(crate) fn from_url(parameters: &'a str) -> Result<Self, GatewayError> {
         let mut request = Self::default();
         for (name, value) in form_urlencoded::parse(parameters.as_bytes()).filter(|(_, value)| !value.is_empty()) {
             match &*name {

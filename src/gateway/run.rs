@@ -5,10 +5,10 @@ use std::sync::Arc;
 use apollo_compiler::ast::OperationType;
 use tokio::time::Instant;
 
-use super::operations::{Parsed, Planned};
+use super::operations::{Parsed, PlannedOperation};
 use super::{Gateway, Generation, Request};
 use crate::execute::Context;
-use crate::fault::{Fault, Refusal};
+use crate::fault::{GatewayError, RequestError};
 use crate::plan::{Bound, Rejected, Variables, Variant, bind};
 use crate::upstream::{Caller, Uploads};
 
@@ -27,7 +27,7 @@ pub(crate) struct Prepared<'r> {
 /// An operation with its plan and its arguments.
 pub(super) struct Run {
     pub(super) generation: Arc<Generation>,
-    planned: Arc<Planned>,
+    planned: Arc<PlannedOperation>,
     variables: Variables,
     variant: Variant,
     bound: Bound,
@@ -36,7 +36,7 @@ pub(super) struct Run {
 }
 
 impl Gateway {
-    pub(crate) async fn prepare<'r>(&self, request: &'r Request<'_>) -> Result<Prepared<'r>, Refusal> {
+    pub(crate) async fn prepare<'r>(&self, request: &'r Request<'_>) -> Result<Prepared<'r>, RequestError> {
         let generation = self.generation()?;
         let document = self.shared.registered.document(&generation, request)?;
         let name = request.operation_name.as_deref();
@@ -71,7 +71,7 @@ impl Prepared<'_> {
         (self.uploads, self.files) = (Some(uploads), files);
     }
 
-    fn take_variables(&mut self) -> Result<Variables, Refusal> {
+    fn take_variables(&mut self) -> Result<Variables, RequestError> {
         if let Some(variables) = self.variables.take() {
             return Ok(variables);
         }
@@ -81,7 +81,7 @@ impl Prepared<'_> {
         Ok(variables)
     }
 
-    pub(super) async fn plan(&mut self, accepts_pieces: bool) -> Result<Arc<Planned>, Refusal> {
+    pub(super) async fn plan(&mut self, accepts_pieces: bool) -> Result<Arc<PlannedOperation>, RequestError> {
         if let Some(planned) = &self.parsed.only_plan {
             return Ok(Arc::clone(planned));
         }
@@ -91,7 +91,7 @@ impl Prepared<'_> {
         Ok(Box::pin(self.generation.variant(&self.parsed, self.variant.clone())).await?)
     }
 
-    pub(super) async fn bind(mut self, planned: Arc<Planned>, caller: Caller) -> Result<Run, Refusal> {
+    pub(super) async fn bind(mut self, planned: Arc<PlannedOperation>, caller: Caller) -> Result<Run, RequestError> {
         let (variables, generation) = (self.take_variables()?, self.generation);
         let (planned, bound) = generation.bind(planned, &variables, &self.variant, generation.tracks_nodes()).await?;
         if let Some(uploads) = &self.uploads {
@@ -101,7 +101,7 @@ impl Prepared<'_> {
     }
 
     /// For an operation that is never answered from the cache.
-    pub(super) async fn into_run(mut self, caller: Caller) -> Result<Run, Refusal> {
+    pub(super) async fn into_run(mut self, caller: Caller) -> Result<Run, RequestError> {
         let planned = self.plan(false).await?;
         self.bind(planned, caller).await
     }
@@ -110,11 +110,11 @@ impl Prepared<'_> {
 impl Generation {
     async fn bind(
         self: &Arc<Self>,
-        mut planned: Arc<Planned>,
+        mut planned: Arc<PlannedOperation>,
         variables: &Variables,
         variant: &Variant,
         tracks_nodes: bool,
-    ) -> Result<(Arc<Planned>, Bound), Fault> {
+    ) -> Result<(Arc<PlannedOperation>, Bound), GatewayError> {
         let mut rejected = Rejected::default();
         loop {
             let mut bound = bind(&self.graph, &planned.plan, variables, &self.config.settings.limits)?;
@@ -130,7 +130,7 @@ impl Generation {
 
 impl Run {
     /// Plans again, without the keys that only the cache needs.
-    pub(super) async fn drop_identities(&mut self) -> Result<(), Fault> {
+    pub(super) async fn drop_identities(&mut self) -> Result<(), GatewayError> {
         let (generation, variant) = (&self.generation, &self.variant);
         let planned = generation.plan(&self.planned.operation, variant.clone(), Rejected::default(), false).await?;
         (self.planned, self.bound) = generation.bind(planned, &self.variables, variant, false).await?;

@@ -15,7 +15,7 @@ use super::run::{Prepared, Run};
 use super::{CacheStatus, Gateway, Reply};
 use crate::cache::{AFTER, Payload, Purge};
 use crate::execute::{self, Change};
-use crate::fault::{Code, Fault, Refusal};
+use crate::fault::{Code, GatewayError, RequestError};
 use crate::upstream::Caller;
 
 /// How long a full queue may stay full before its client counts as too slow.
@@ -45,12 +45,12 @@ pub(crate) enum Event {
 }
 
 impl Event {
-    pub(crate) fn refused(refusal: &Refusal, was_running: bool) -> Self {
+    pub(crate) fn refused(refusal: &RequestError, was_running: bool) -> Self {
         Self::Failed { errors: serde_json::to_string(&refusal.errors).unwrap_or_default(), was_running }
     }
 
     pub(crate) fn internal_error(was_running: bool) -> Self {
-        let fault = Fault::new(Code::InternalError, "The gateway failed while running the operation");
+        let fault = GatewayError::new(Code::InternalError, "The gateway failed while running the operation");
         Self::refused(&fault.into(), was_running)
     }
 
@@ -95,7 +95,7 @@ impl Gateway {
         self.shared.purges.apply(if is_bounded { purge } else { Purge::everything() });
     }
 
-    pub(crate) async fn mutate(&self, prepared: Prepared<'_>, caller: Caller) -> Result<Reply, Refusal> {
+    pub(crate) async fn mutate(&self, prepared: Prepared<'_>, caller: Caller) -> Result<Reply, RequestError> {
         let (run, gateway) = (prepared.into_run(caller).await?, self.clone());
         // A task of its own runs to the end, and purges, even if the client has gone.
         let task = self.shared.tasks.spawn(async move {
@@ -106,7 +106,7 @@ impl Gateway {
         });
         let outcome = task.await.map_err(|_| {
             self.shared.purges.apply(Purge::everything());
-            Fault::new(Code::InternalError, "The gateway failed while running the mutation")
+            GatewayError::new(Code::InternalError, "The gateway failed while running the mutation")
         })?;
         let payload = Arc::new(Payload::new(Vec::new(), outcome.body));
         Ok(Reply {
@@ -117,7 +117,7 @@ impl Gateway {
         })
     }
 
-    pub(crate) async fn subscribe(&self, prepared: Prepared<'_>, caller: Caller) -> Result<Subscription, Refusal> {
+    pub(crate) async fn subscribe(&self, prepared: Prepared<'_>, caller: Caller) -> Result<Subscription, RequestError> {
         let (run, gateway) = (prepared.into_run(caller).await?, self.clone());
         let (sender, receiver) = mpsc::channel(run.generation.config.settings.limits.subscription_queue);
         tokio::spawn(async move {
@@ -151,8 +151,11 @@ impl Gateway {
             self.shared.purges.receipt().await;
             if let Err(SendTimeoutError::Timeout(_)) = sender.send_timeout(Event::Next(outcome.body), PATIENCE).await {
                 let limit = run.generation.config.settings.limits.subscription_queue;
-                let fault =
-                    Fault::over_limit("The number of events waiting for this client", "subscription_queue", limit);
+                let fault = GatewayError::over_limit(
+                    "The number of events waiting for this client",
+                    "subscription_queue",
+                    limit,
+                );
                 return Event::refused(&fault.into(), true);
             }
         }

@@ -10,7 +10,7 @@ use std::borrow::Cow;
 pub(crate) use parse::ParseError;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum JsonKind {
     Null,
     Boolean,
     Number,
@@ -25,7 +25,7 @@ pub(crate) struct Ref(u32);
 
 #[derive(Clone, Copy)]
 struct Token {
-    kind: Kind,
+    kind: JsonKind,
     escaped: bool,
     marked: bool,
     /// A scalar's first byte. A container keeps its link here.
@@ -37,7 +37,7 @@ struct Token {
 const NO_LINK: u32 = u32::MAX;
 
 impl Token {
-    fn new(kind: Kind, start: u32, end: u32) -> Self {
+    fn new(kind: JsonKind, start: u32, end: u32) -> Self {
         Self { kind, escaped: false, marked: false, start, end }
     }
 }
@@ -74,7 +74,7 @@ impl Walk {
 impl Tape {
     /// Adds a null that no document contains.
     pub(crate) fn push_null(&mut self) -> Ref {
-        self.tokens.push(Token::new(Kind::Null, 0, 0));
+        self.tokens.push(Token::new(JsonKind::Null, 0, 0));
         Ref(self.tokens.len() as u32 - 1)
     }
 
@@ -84,19 +84,19 @@ impl Tape {
     }
 
     #[inline]
-    pub(crate) fn kind(&self, value: Ref) -> Kind {
+    pub(crate) fn kind(&self, value: Ref) -> JsonKind {
         self.token(value).kind
     }
 
     #[inline]
     pub(crate) fn is_null(&self, value: Ref) -> bool {
-        self.kind(value) == Kind::Null
+        self.kind(value) == JsonKind::Null
     }
 
     #[inline]
     fn after(&self, value: Ref) -> u32 {
         match self.token(value) {
-            Token { kind: Kind::List | Kind::Object, end, .. } => *end,
+            Token { kind: JsonKind::List | JsonKind::Object, end, .. } => *end,
             _ => value.0 + 1,
         }
     }
@@ -105,7 +105,7 @@ impl Tape {
     #[inline]
     pub(crate) fn raw(&self, value: Ref) -> &[u8] {
         match self.token(value) {
-            Token { kind: Kind::Null | Kind::List | Kind::Object, .. } => b"null",
+            Token { kind: JsonKind::Null | JsonKind::List | JsonKind::Object, .. } => b"null",
             token => &self.bytes[token.start as usize..token.end as usize],
         }
     }
@@ -115,11 +115,11 @@ impl Tape {
     pub(crate) fn content(&self, value: Ref) -> Option<Cow<'_, [u8]>> {
         let (token, raw) = (self.token(value), self.raw(value));
         match token.kind {
-            Kind::Number => Some(Cow::Borrowed(raw)),
-            Kind::String if token.escaped => {
+            JsonKind::Number => Some(Cow::Borrowed(raw)),
+            JsonKind::String if token.escaped => {
                 serde_json::from_slice::<String>(raw).ok().map(|text| text.into_bytes().into())
             }
-            Kind::String => Some(Cow::Borrowed(&raw[1..raw.len() - 1])),
+            JsonKind::String => Some(Cow::Borrowed(&raw[1..raw.len() - 1])),
             _ => None,
         }
     }
@@ -132,30 +132,30 @@ impl Tape {
         }
     }
 
-    fn children(&self, value: Ref, kind: Kind) -> impl Iterator<Item = Ref> + '_ {
+    fn children(&self, value: Ref, kind: JsonKind) -> impl Iterator<Item = Ref> + '_ {
         let mut walk = self.walk_children(value, kind);
         std::iter::from_fn(move || walk.next(self))
     }
 
     #[inline]
-    fn walk_children(&self, value: Ref, kind: Kind) -> Walk {
+    fn walk_children(&self, value: Ref, kind: JsonKind) -> Walk {
         Walk { next: value.0 + 1, end: if self.kind(value) == kind { self.after(value) } else { 0 } }
     }
 
     /// Like [`Self::items`], but the tape can grow meanwhile.
     #[inline]
     pub(crate) fn walk(&self, list: Ref) -> Walk {
-        self.walk_children(list, Kind::List)
+        self.walk_children(list, JsonKind::List)
     }
 
     /// The items of a list; any other value has none.
     pub(crate) fn items(&self, list: Ref) -> impl Iterator<Item = Ref> + '_ {
-        self.children(list, Kind::List)
+        self.children(list, JsonKind::List)
     }
 
     /// The keys and values of an object; any other value has none.
     pub(crate) fn entries(&self, object: Ref) -> impl Iterator<Item = (Ref, Ref)> + '_ {
-        let mut children = self.children(object, Kind::Object);
+        let mut children = self.children(object, JsonKind::Object);
         std::iter::from_fn(move || Some((children.next()?, children.next()?)))
     }
 
@@ -178,7 +178,7 @@ impl Tape {
     /// Finds `key`, starting where `cursor` last left this object.
     #[inline]
     pub(crate) fn get_near(&self, object: Ref, key: &str, cursor: &mut Cursor) -> Option<Ref> {
-        let Token { kind: Kind::Object, end, .. } = *self.token(object) else { return None };
+        let Token { kind: JsonKind::Object, end, .. } = *self.token(object) else { return None };
         let first = object.0 + 1;
         let resume = if (first..end).contains(&cursor.0) { cursor.0 } else { first };
         for (mut at, stop) in [(resume, end), (first, resume)] {
@@ -197,8 +197,8 @@ impl Tape {
     /// Writes a value without white space.
     pub(crate) fn write(&self, value: Ref, out: &mut Vec<u8>) {
         match self.kind(value) {
-            Kind::List => write_joined(out, *b"[]", self.items(value), |out, item| self.write(item, out)),
-            Kind::Object => write_joined(out, *b"{}", self.entries(value), |out, (key, value)| {
+            JsonKind::List => write_joined(out, *b"[]", self.items(value), |out, item| self.write(item, out)),
+            JsonKind::Object => write_joined(out, *b"{}", self.entries(value), |out, (key, value)| {
                 out.extend_from_slice(self.raw(key));
                 out.push(b':');
                 self.write(value, out);
@@ -211,11 +211,11 @@ impl Tape {
     #[inline]
     pub(crate) fn link(&self, object: Ref) -> Option<u32> {
         let token = self.token(object);
-        (token.kind == Kind::Object && token.start != NO_LINK).then_some(token.start)
+        (token.kind == JsonKind::Object && token.start != NO_LINK).then_some(token.start)
     }
 
     pub(crate) fn set_link(&mut self, object: Ref, link: u32) {
-        if self.kind(object) == Kind::Object {
+        if self.kind(object) == JsonKind::Object {
             self.tokens[object.0 as usize].start = link;
         }
     }

@@ -4,7 +4,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Kind, NO_LINK, Ref, Tape, Token};
+use super::{JsonKind, NO_LINK, Ref, Tape, Token};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum ParseError {
@@ -60,21 +60,21 @@ impl Parser<'_> {
                     if open.len() >= max_depth {
                         return Err(ParseError::TooDeep);
                     }
-                    let (kind, close) = if bracket == b'{' { (Kind::Object, b'}') } else { (Kind::List, b']') };
+                    let (kind, close) = if bracket == b'{' { (JsonKind::Object, b'}') } else { (JsonKind::List, b']') };
                     open.push((self.tokens.len(), close));
                     self.tokens.push(Token::new(kind, NO_LINK, 0));
                     self.at += 1;
                     if self.peek() != close {
-                        if kind == Kind::Object {
+                        if kind == JsonKind::Object {
                             self.key()?;
                         }
                         continue;
                     }
                 }
                 b'"' => self.string()?,
-                b'n' => self.word(b"null", Kind::Null)?,
-                b't' => self.word(b"true", Kind::Boolean)?,
-                b'f' => self.word(b"false", Kind::Boolean)?,
+                b'n' => self.word(b"null", JsonKind::Null)?,
+                b't' => self.word(b"true", JsonKind::Boolean)?,
+                b'f' => self.word(b"false", JsonKind::Boolean)?,
                 _ => self.number()?,
             }
             loop {
@@ -135,7 +135,7 @@ impl Parser<'_> {
 
     #[inline(always)]
     fn string(&mut self) -> Result<(), ParseError> {
-        let mut token = Token::new(Kind::String, self.at as u32, 0);
+        let mut token = Token::new(JsonKind::String, self.at as u32, 0);
         self.at += 1;
         loop {
             self.skip_plain_text();
@@ -183,7 +183,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn word(&mut self, word: &[u8], kind: Kind) -> Result<(), ParseError> {
+    fn word(&mut self, word: &[u8], kind: JsonKind) -> Result<(), ParseError> {
         if !self.bytes[self.at..].starts_with(word) {
             return Err(self.invalid());
         }
@@ -205,7 +205,7 @@ impl Parser<'_> {
             self.accept(b"+-");
             self.digits()?;
         }
-        self.tokens.push(Token::new(Kind::Number, start as u32, self.at as u32));
+        self.tokens.push(Token::new(JsonKind::Number, start as u32, self.at as u32));
         Ok(())
     }
 

@@ -8,12 +8,12 @@ use foldhash::HashMap;
 use super::{Call, Input, Plan, VariableId, VariableKey, Variables};
 use crate::compose::{Graph, IdUse, Identified, InputSource, KeyTarget, Kind, ServiceId, TypeId};
 use crate::config::{Dialect, Limits};
-use crate::fault::{Code, Fault, excerpt};
+use crate::fault::{Code, GatewayError, excerpt};
 use crate::id::{Buffer, key_hash};
 use crate::json::{write_joined, write_key, write_serialized};
 
 /// Arguments that must not be sent. A plan made with these answers their fields with the error.
-pub(crate) type Rejected = HashMap<VariableKey, Fault>;
+pub(crate) type Rejected = HashMap<VariableKey, GatewayError>;
 
 #[derive(Default)]
 pub(crate) struct Bound {
@@ -54,14 +54,18 @@ struct Binder<'a> {
     service: ServiceId,
 }
 
-pub(crate) fn bind(graph: &Graph, plan: &Plan, variables: &Variables, limits: &Limits) -> Result<Bound, Fault> {
+pub(crate) fn bind(graph: &Graph, plan: &Plan, variables: &Variables, limits: &Limits) -> Result<Bound, GatewayError> {
     check_size(plan, variables, limits)?;
     let mut ids = 0;
     for fetch in &plan.fetches {
         if let Call::IdsInArgument { value, is_list: true } = &fetch.call {
             ids += Input::from_literal(value, variables).map_or(0, |list| list.as_items().len());
             if ids > limits.node_ids {
-                return Err(Fault::over_limit("The number of ids given to `nodes`", "node_ids", limits.node_ids));
+                return Err(GatewayError::over_limit(
+                    "The number of ids given to `nodes`",
+                    "node_ids",
+                    limits.node_ids,
+                ));
             }
         }
     }
@@ -92,7 +96,7 @@ pub(crate) fn bind(graph: &Graph, plan: &Plan, variables: &Variables, limits: &L
 }
 
 /// One large variable can be used in many places, and each gets a copy.
-fn check_size(plan: &Plan, variables: &Variables, limits: &Limits) -> Result<(), Fault> {
+fn check_size(plan: &Plan, variables: &Variables, limits: &Limits) -> Result<(), GatewayError> {
     fn charge(left: usize, value: &Value, variables: &Variables) -> Option<usize> {
         match value {
             Value::Variable(name) => left.checked_sub(variables.get(name).map_or(0, Input::weight)),
@@ -108,16 +112,18 @@ fn check_size(plan: &Plan, variables: &Variables, limits: &Limits) -> Result<(),
     let mut values = plan.variables.iter().map(|variable| &variable.value).chain(ids);
     match values.try_fold(limits.response_size.0, |left, value| charge(left, value, variables)) {
         Some(_) => Ok(()),
-        None => Err(Fault::over_limit("The size of all arguments together", "response_size", limits.response_size)),
+        None => {
+            Err(GatewayError::over_limit("The size of all arguments together", "response_size", limits.response_size))
+        }
     }
 }
 
 impl Binder<'_> {
-    fn value(&mut self, value: &Input, ty: &Type, receiver: &InputSource) -> Result<(), Fault> {
+    fn value(&mut self, value: &Input, ty: &Type, receiver: &InputSource) -> Result<(), GatewayError> {
         let target = &self.graph[receiver.target];
         match value {
             Input::Null if ty.is_non_null() => {
-                return Err(Fault::new(Code::BadUserInput, format!("`{}` must not be null", receiver.name)));
+                return Err(GatewayError::new(Code::BadUserInput, format!("`{}` must not be null", receiver.name)));
             }
             Input::Null => self.verbatim(value),
             _ if ty.is_list() => {
@@ -192,10 +198,10 @@ impl Binder<'_> {
         self.bound.json = json;
     }
 
-    fn id(&mut self, value: &Input, id: &str, receiver: &InputSource) -> Result<(), Fault> {
+    fn id(&mut self, value: &Input, id: &str, receiver: &InputSource) -> Result<(), GatewayError> {
         let (graph, target) = (self.graph, KeyTarget::new(self.service, &receiver.own_type));
         let expected = if let IdUse::Reference(ty) = receiver.id { Some(ty) } else { None };
-        let invalid = |problem: String| Fault::new(Code::InvalidId, format!("The id {} {problem}", excerpt(id)));
+        let invalid = |problem: String| GatewayError::new(Code::InvalidId, format!("The id {} {problem}", excerpt(id)));
         let (mut global, mut own) = (Buffer::new(), Buffer::new());
         let found = graph.read_global_id(id, &mut global)?;
         let node = found.or_else(|| graph.read_service_id(self.service, receiver.id, id.as_bytes(), &mut own));

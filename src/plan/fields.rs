@@ -14,7 +14,7 @@ use super::routes::{Candidate, Want};
 use super::selection::{Applied, Item, ScopeId};
 use super::*;
 use crate::compose::{Batching, CacheRule, FieldDef, FieldKind, FieldSource, IdUse, KeyTarget, ServiceId};
-use crate::fault::Fault;
+use crate::fault::GatewayError;
 
 /// A field with its arguments and directives, as one service is asked for it.
 struct Asked {
@@ -100,7 +100,7 @@ impl<'a> Builder<'_, 'a> {
         // Before any join is made, so that a refused argument reaches no service.
         let asked =
             choice.from.iter().map(|candidate| candidate.source.map(|source| self.ask(collected, source)).transpose());
-        let asked = match asked.collect::<Result<SmallVec<[_; 1]>, Fault>>() {
+        let asked = match asked.collect::<Result<SmallVec<[_; 1]>, GatewayError>>() {
             Ok(asked) => asked,
             Err(fault) => return Ok(Source::Failed(Box::new(fault))),
         };
@@ -154,7 +154,7 @@ impl<'a> Builder<'_, 'a> {
         alias
     }
 
-    fn ask(&mut self, collected: &Collected<'a>, source: &'a FieldSource) -> Result<Asked, Fault> {
+    fn ask(&mut self, collected: &Collected<'a>, source: &'a FieldSource) -> Result<Asked, GatewayError> {
         let (field, service, planner) = (collected.first(), source.service, &mut *self.planner);
         let mut asked = Asked {
             arguments: planner.arguments(&field.arguments, &source.arguments, service)?,

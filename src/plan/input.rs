@@ -3,7 +3,7 @@
 use apollo_compiler::ast::Value;
 
 use super::Variables;
-use crate::json::{Kind, Ref, Tape};
+use crate::json::{JsonKind, Ref, Tape};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Input {
@@ -30,12 +30,14 @@ impl Input {
     pub(super) fn from_json(tape: &Tape, value: Ref) -> Option<Self> {
         let text = |value| tape.text(value).map(String::from);
         Some(match tape.kind(value) {
-            Kind::Null => Self::Null,
-            Kind::Boolean => Self::Boolean(tape.raw(value) == b"true"),
-            Kind::Number => Self::Number(text(value)?),
-            Kind::String => Self::Text(text(value)?),
-            Kind::List => Self::List(tape.items(value).map(|item| Self::from_json(tape, item)).collect::<Option<_>>()?),
-            Kind::Object => Self::Object(
+            JsonKind::Null => Self::Null,
+            JsonKind::Boolean => Self::Boolean(tape.raw(value) == b"true"),
+            JsonKind::Number => Self::Number(text(value)?),
+            JsonKind::String => Self::Text(text(value)?),
+            JsonKind::List => {
+                Self::List(tape.items(value).map(|item| Self::from_json(tape, item)).collect::<Option<_>>()?)
+            }
+            JsonKind::Object => Self::Object(
                 tape.entries(value)
                     .map(|(key, value)| Some((text(key)?, Self::from_json(tape, value)?)))
                     .collect::<Option<_>>()?,

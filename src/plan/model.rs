@@ -13,7 +13,7 @@ use foldhash::HashSet;
 use smallvec::SmallVec;
 
 use crate::compose::{Batching, CacheRule, IdUse, InputSource, KeyTarget, Kind, ServiceId, TypeId};
-use crate::fault::Fault;
+use crate::fault::GatewayError;
 
 macro_rules! indices {
     ($($id:ident => $list:ident: $item:ty),*) => {$(
@@ -136,7 +136,7 @@ pub(crate) enum Source {
     CompoundId(Vec<JoinInput>),
     Introspection(Box<Meta>),
     /// An argument was refused, so no service is asked.
-    Failed(Box<Fault>),
+    Failed(Box<GatewayError>),
 }
 
 #[derive(Clone)]

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::{Input, Variables, descriptions, size, validate};
 use crate::compose::Graph;
 use crate::config::Limits;
-use crate::fault::{Code, Fault, Location, Refusal, excerpt};
+use crate::fault::{Code, GatewayError, Location, RequestError, excerpt};
 
 /// More errors than this help nobody, and each costs a pass over the text.
 pub(super) const MOST_ERRORS: usize = 20;
@@ -38,7 +38,7 @@ pub(crate) struct Variant {
 }
 
 impl Operation {
-    pub(crate) fn parse(graph: &Graph, limits: &Limits, text: &str, name: Option<&str>) -> Result<Self, Refusal> {
+    pub(crate) fn parse(graph: &Graph, limits: &Limits, text: &str, name: Option<&str>) -> Result<Self, RequestError> {
         let mut parser = Parser::new().token_limit(limits.tokens).recursion_limit(size::most_nesting(limits));
         let mut parsed = parser.parse_ast(text, "query");
         if let Some(plain) = parsed.is_err().then(|| descriptions::blank_out(text, limits.tokens)).flatten() {
@@ -46,11 +46,11 @@ impl Operation {
         }
         let document = parsed.map_err(|invalid| {
             if parser.tokens_reached() > limits.tokens {
-                Fault::over_limit("The number of tokens in the document", "tokens", limits.tokens).into()
+                GatewayError::over_limit("The number of tokens in the document", "tokens", limits.tokens).into()
             } else if parser.recursion_reached() > size::most_nesting(limits) {
-                Fault::over_limit("The depth of the document", "depth", limits.depth).into()
+                GatewayError::over_limit("The depth of the document", "depth", limits.depth).into()
             } else {
-                Refusal { errors: faults(&invalid.errors, text, Code::GraphqlParseFailed, |_| true) }
+                RequestError { errors: faults(&invalid.errors, text, Code::GraphqlParseFailed, |_| true) }
             }
         })?;
         let operations: Vec<_> =
@@ -69,7 +69,7 @@ impl Operation {
             );
         }
         if !errors.is_empty() {
-            return Err(Refusal { errors });
+            return Err(RequestError { errors });
         }
 
         let chosen = match (name, operations.len()) {
@@ -80,7 +80,7 @@ impl Operation {
                     .ok_or_else(|| format!("The document has no operation named {}", excerpt(name)))
             }
         };
-        let chosen = chosen.map_err(|message: String| Fault::new(Code::GraphqlValidationFailed, message))?;
+        let chosen = chosen.map_err(|message: String| GatewayError::new(Code::GraphqlValidationFailed, message))?;
         let validate::Usage { switches, defers_or_streams, introspects } = checked.swap_remove(chosen);
         let (definition, tokens) = (operations[chosen].clone(), parser.tokens_reached());
         Ok(Self { text: text.to_owned(), definition, fragments, switches, defers_or_streams, introspects, tokens })
@@ -113,7 +113,7 @@ impl Operation {
     }
 
     /// Only a query is delivered in pieces, and only to a client that accepts them.
-    pub(crate) fn variant(&self, variables: &Variables, accepts_pieces: bool) -> Result<Variant, Fault> {
+    pub(crate) fn variant(&self, variables: &Variables, accepts_pieces: bool) -> Result<Variant, GatewayError> {
         let value_of = |name: &Name| match variables.get(name) {
             Some(Input::Boolean(value)) => Ok(u32::from(*value)),
             Some(Input::Number(count)) => {
@@ -132,7 +132,7 @@ impl Operation {
             .iter()
             .map(value_of)
             .collect::<Result<_, _>>()
-            .map_err(|message| Fault::new(Code::BadUserInput, message))?;
+            .map_err(|message| GatewayError::new(Code::BadUserInput, message))?;
         Ok(Variant {
             switches,
             is_incremental: accepts_pieces && self.defers_or_streams && self.kind() == OperationType::Query,
@@ -144,7 +144,7 @@ impl Operation {
 pub(super) const ABSENT: u32 = u32::MAX;
 
 /// What apollo-compiler finds, less the rules that it gets wrong in corner cases and `validate` checks in its place.
-fn standard_errors(graph: &Graph, document: &ast::Document, text: &str) -> Vec<Fault> {
+fn standard_errors(graph: &Graph, document: &ast::Document, text: &str) -> Vec<GatewayError> {
     const TYPE_CONFLICT: &str = "ConflictingFieldType";
     let Err(invalid) = document.to_executable_validate(&graph.schema) else { return Vec::new() };
     let breaks = |rule: &str| invalid.errors.iter().any(|found| found.error.unstable_error_name() == Some(rule));
@@ -186,7 +186,7 @@ fn drop_typename_aliases(selections: &mut [ast::Selection]) {
     }
 }
 
-fn faults(list: &DiagnosticList, text: &str, code: Code, is_wanted: impl Fn(&str) -> bool) -> Vec<Fault> {
+fn faults(list: &DiagnosticList, text: &str, code: Code, is_wanted: impl Fn(&str) -> bool) -> Vec<GatewayError> {
     use apollo_compiler::diagnostic::ToCliReport;
     let wanted = list.iter().filter(|found| found.error.unstable_error_name().is_none_or(&is_wanted));
     wanted
@@ -195,8 +195,8 @@ fn faults(list: &DiagnosticList, text: &str, code: Code, is_wanted: impl Fn(&str
         .collect()
 }
 
-pub(super) fn fault_at(code: Code, message: String, text: &str, span: Option<SourceSpan>) -> Fault {
-    Fault::new(code, message).at(span.map(|span| Locator::new(text).locate(span.offset())))
+pub(super) fn fault_at(code: Code, message: String, text: &str, span: Option<SourceSpan>) -> GatewayError {
+    GatewayError::new(code, message).at(span.map(|span| Locator::new(text).locate(span.offset())))
 }
 
 /// Turns offsets in a document into lines and columns, after one pass over it.

@@ -11,7 +11,7 @@ use super::operation::fault_at;
 use super::selection::{BlockId, Drafts, ScopeId};
 use super::*;
 use crate::compose::{Graph, Kind, ServiceId, TypeId};
-use crate::fault::{Code, Fault};
+use crate::fault::{Code, GatewayError};
 
 /// Abstract types multiply an operation's fields. These bound that, as multiples of `limits.fields`.
 const STEPS_PER_FIELD: usize = 200;
@@ -88,7 +88,7 @@ pub(super) struct Planner<'a> {
     steps_left: usize,
 }
 
-pub(crate) fn plan(graph: &Graph, operation: &Operation, options: Options<'_>) -> Result<Plan, Fault> {
+pub(crate) fn plan(graph: &Graph, operation: &Operation, options: Options<'_>) -> Result<Plan, GatewayError> {
     let most_fields = options.most_fields;
     let mut planner = Planner {
         graph,
@@ -105,7 +105,7 @@ pub(crate) fn plan(graph: &Graph, operation: &Operation, options: Options<'_>) -
     };
     match planner.root() {
         Ok(root) => Ok(planner.finish(root)),
-        Err(PlanError::TooLarge) => Err(Fault::over_limit(
+        Err(PlanError::TooLarge) => Err(GatewayError::over_limit(
             "The number of fields, counted for each type that they can be on,",
             "fields",
             most_fields,
@@ -117,7 +117,7 @@ pub(crate) fn plan(graph: &Graph, operation: &Operation, options: Options<'_>) -
             key.location(),
         )),
         Err(PlanError::Unreachable(coordinate)) => {
-            Err(Fault::new(Code::InternalError, format!("No service can serve `{coordinate}` at this place")))
+            Err(GatewayError::new(Code::InternalError, format!("No service can serve `{coordinate}` at this place")))
         }
     }
 }

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 use super::planner::Planner;
 use super::{Call, Variable, VariableId, VariableKey};
 use crate::compose::{FieldSource, Graph, InputSource, Kind, OrderedMap, ServiceId, TypeId};
-use crate::fault::Fault;
+use crate::fault::GatewayError;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct ItemId(pub(super) usize);
@@ -235,7 +235,7 @@ impl<'a> Planner<'a> {
         given: &'a [Node<Argument>],
         declared: &'a [InputSource],
         service: ServiceId,
-    ) -> Result<Vec<(Name, VariableId)>, Fault> {
+    ) -> Result<Vec<(Name, VariableId)>, GatewayError> {
         let known =
             given.iter().filter_map(|argument| Some((argument, declared.iter().find(|it| it.name == argument.name)?)));
         let variables = known.map(|(argument, receiver)| {
@@ -271,7 +271,7 @@ impl<'a> Planner<'a> {
         directive: &'a Directive,
         at: DirectiveLocation,
         service: ServiceId,
-    ) -> Result<Option<Applied>, Fault> {
+    ) -> Result<Option<Applied>, GatewayError> {
         let defined = self.graph.services[service.index()]
             .directives
             .get(&directive.name)

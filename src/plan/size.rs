@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::operation::Fragments;
 use crate::config::Limits;
-use crate::fault::Fault;
+use crate::fault::GatewayError;
 
 /// Fragments and input values nest without adding to the depth in fields.
 pub(super) fn most_nesting(limits: &Limits) -> usize {
@@ -31,7 +31,7 @@ pub(super) fn check(
     operations: &[&Node<OperationDefinition>],
     fragments: &Fragments,
     limits: &Limits,
-) -> Result<(), Fault> {
+) -> Result<(), GatewayError> {
     let mut measure = Measure { fragments, limits, known: HashMap::default() };
     let mut total = Size::default();
     for operation in operations {
@@ -43,7 +43,7 @@ pub(super) fn check(
 }
 
 impl<'a> Measure<'a> {
-    fn selections(&mut self, selections: &'a [Selection], nesting: usize) -> Result<Size, Fault> {
+    fn selections(&mut self, selections: &'a [Selection], nesting: usize) -> Result<Size, GatewayError> {
         let mut total = Size::default();
         self.add(&mut Size::default(), Size { nesting, ..total })?;
         for selection in selections {
@@ -66,7 +66,7 @@ impl<'a> Measure<'a> {
         Ok(total)
     }
 
-    fn fragment(&mut self, name: &'a Name, nesting: usize) -> Result<Size, Fault> {
+    fn fragment(&mut self, name: &'a Name, nesting: usize) -> Result<Size, GatewayError> {
         if let Some(size) = self.known.get(name) {
             return Ok(*size);
         }
@@ -80,18 +80,18 @@ impl<'a> Measure<'a> {
         Ok(size)
     }
 
-    fn add(&self, total: &mut Size, size: Size) -> Result<(), Fault> {
+    fn add(&self, total: &mut Size, size: Size) -> Result<(), GatewayError> {
         let limits = self.limits;
         total.depth = total.depth.max(size.depth);
         total.nesting = total.nesting.max(size.nesting);
         total.fields = total.fields.saturating_add(size.fields);
         total.aliases = total.aliases.saturating_add(size.aliases);
         if total.depth > limits.depth || total.nesting > most_nesting(limits) {
-            Err(Fault::over_limit("The depth of the document", "depth", limits.depth))
+            Err(GatewayError::over_limit("The depth of the document", "depth", limits.depth))
         } else if total.fields > limits.fields {
-            Err(Fault::over_limit("The number of fields, with fragments expanded,", "fields", limits.fields))
+            Err(GatewayError::over_limit("The number of fields, with fragments expanded,", "fields", limits.fields))
         } else if total.aliases > limits.aliases {
-            Err(Fault::over_limit("The number of aliases, with fragments expanded,", "aliases", limits.aliases))
+            Err(GatewayError::over_limit("The number of aliases, with fragments expanded,", "aliases", limits.aliases))
         } else {
             Ok(())
         }

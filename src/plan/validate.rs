@@ -10,7 +10,7 @@ use apollo_compiler::{Name, Node, Schema};
 use foldhash::{HashMap, HashSet};
 
 use super::operation::{Fragments, MOST_ERRORS, fault_at};
-use crate::fault::{Code, Fault, excerpt};
+use crate::fault::{Code, GatewayError, excerpt};
 
 /// What the walk over an operation notes on its way.
 #[derive(Default)]
@@ -28,7 +28,7 @@ struct Checker<'a> {
     root_keys: HashSet<&'a Name>,
     is_subscription: bool,
     text: &'a str,
-    errors: &'a mut Vec<Fault>,
+    errors: &'a mut Vec<GatewayError>,
     usage: Usage,
 }
 
@@ -38,7 +38,7 @@ pub(super) fn check<'a>(
     operation: &'a Node<OperationDefinition>,
     fragments: &'a Fragments,
     text: &'a str,
-    errors: &'a mut Vec<Fault>,
+    errors: &'a mut Vec<GatewayError>,
 ) -> Usage {
     let variables = operation.variables.iter().map(|variable| (&variable.name, &**variable)).collect();
     let (visited, root_keys, is_subscription) =

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::operation::{MOST_ERRORS, fault_at};
 use super::{Input, Operation};
 use crate::config::Limits;
-use crate::fault::{Code, Fault, Refusal, excerpt};
+use crate::fault::{Code, GatewayError, RequestError, excerpt};
 use crate::json::{ParseError, Tape};
 
 #[derive(Default)]
@@ -22,21 +22,21 @@ struct Mismatch {
 
 impl Variables {
     /// `json` is an object, or empty.
-    pub(crate) fn parse(json: &[u8], limits: &Limits) -> Result<Self, Fault> {
+    pub(crate) fn parse(json: &[u8], limits: &Limits) -> Result<Self, GatewayError> {
         if json.is_empty() {
             return Ok(Self::default());
         }
         let mut tape = Tape::default();
         let root = tape.parse(&[json], limits.variable_depth + 1).map_err(|error| match error {
             ParseError::TooDeep => {
-                Fault::over_limit("The nesting of `variables`", "variable_depth", limits.variable_depth)
+                GatewayError::over_limit("The nesting of `variables`", "variable_depth", limits.variable_depth)
             }
-            error => Fault::new(Code::BadRequest, format!("`variables` is {error}")),
+            error => GatewayError::new(Code::BadRequest, format!("`variables` is {error}")),
         })?;
         match Input::from_json(&tape, root) {
             Some(Input::Object(entries)) => Ok(Self(entries.into_iter().collect())),
-            Some(_) => Err(Fault::new(Code::BadRequest, "`variables` must be an object")),
-            None => Err(Fault::new(Code::BadRequest, "`variables` holds a string that is not Unicode text")),
+            Some(_) => Err(GatewayError::new(Code::BadRequest, "`variables` must be an object")),
+            None => Err(GatewayError::new(Code::BadRequest, "`variables` holds a string that is not Unicode text")),
         }
     }
 
@@ -45,7 +45,7 @@ impl Variables {
     }
 
     /// Puts a file at a path such as `variables.input.files.0`.
-    pub(crate) fn attach(&mut self, path: &str, file: &str) -> Result<(), Fault> {
+    pub(crate) fn attach(&mut self, path: &str, file: &str) -> Result<(), GatewayError> {
         let mut steps = path.strip_prefix("variables.").unwrap_or_default().split('.');
         let variable = steps.next().and_then(|name| self.0.get_mut(name));
         let place = steps.fold(variable, |place, step| match place? {
@@ -54,7 +54,10 @@ impl Variables {
             _ => None,
         });
         let place = place.ok_or_else(|| {
-            Fault::new(Code::BadRequest, format!("The `map` names {}, which is not in `operations`", excerpt(path)))
+            GatewayError::new(
+                Code::BadRequest,
+                format!("The `map` names {}, which is not in `operations`", excerpt(path)),
+            )
         })?;
         *place = Input::Upload(file.to_owned());
         Ok(())
@@ -73,7 +76,7 @@ impl Variables {
     }
 
     /// Checks each value against its declared type, and fills in the operation's defaults.
-    pub(crate) fn coerce(&mut self, schema: &Schema, operation: &Operation) -> Result<(), Refusal> {
+    pub(crate) fn coerce(&mut self, schema: &Schema, operation: &Operation) -> Result<(), RequestError> {
         let mut errors = Vec::new();
         for variable in &operation.definition.variables {
             let name = variable.name.as_str();
@@ -98,7 +101,7 @@ impl Variables {
                 ));
             }
         }
-        if errors.is_empty() { Ok(()) } else { Err(Refusal { errors }) }
+        if errors.is_empty() { Ok(()) } else { Err(RequestError { errors }) }
     }
 }
 

@@ -9,7 +9,7 @@ use subtle::ConstantTimeEq;
 use super::accept::Json;
 use super::{body, respond};
 use crate::cache::AFTER;
-use crate::fault::{Code, Fault};
+use crate::fault::{Code, GatewayError};
 use crate::gateway::Gateway;
 
 pub(super) async fn ready(State(gateway): State<Gateway>) -> Response {
@@ -45,11 +45,11 @@ pub(super) async fn purge(State(gateway): State<Gateway>, request: Request) -> R
             .map_or("", |(_, given)| given.trim());
         // Digests have one length, so the time taken does not even tell that of the token.
         if !bool::from(Sha256::digest(given).ct_eq(&Sha256::digest(token.0.trim()))) {
-            return Err(Fault::new(Code::Unauthorized, "Send `cache.purge_token` as a bearer token"));
+            return Err(GatewayError::new(Code::Unauthorized, "Send `cache.purge_token` as a bearer token"));
         }
         let body = body::read(body::Chunks::new(request.into_body()), &config.settings.limits).await?;
         let what = serde_json::from_slice(&body)
-            .map_err(|error| Fault::new(Code::BadRequest, format!("The body cannot be read: {error}")))?;
+            .map_err(|error| GatewayError::new(Code::BadRequest, format!("The body cannot be read: {error}")))?;
         gateway.purge(&what).await
     };
     match outcome.await {

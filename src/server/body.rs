@@ -9,7 +9,7 @@ use http::{HeaderMap, header, request::Parts};
 use http_body_util::BodyExt;
 
 use crate::config::Limits;
-use crate::fault::{Code, Fault};
+use crate::fault::{Code, GatewayError};
 use crate::upstream::{Form, Uploads};
 
 /// A page can send a multipart form anywhere, but not with one of these unless CORS allows it.
@@ -34,10 +34,10 @@ impl Chunks {
         self.0.as_ref().map_or(0, |body| body.size_hint().lower())
     }
 
-    async fn next(&mut self) -> Option<Result<Bytes, Fault>> {
+    async fn next(&mut self) -> Option<Result<Bytes, GatewayError>> {
         let frame = self.0.as_mut()?.frame().await;
         self.0.take_if(|body| body.is_end_stream() || !matches!(frame, Some(Ok(_))));
-        let frame = frame?.map_err(|_| Fault::new(Code::BadRequest, "The body broke off"));
+        let frame = frame?.map_err(|_| GatewayError::new(Code::BadRequest, "The body broke off"));
         Some(frame.map(|frame| frame.into_data().unwrap_or_default()))
     }
 }
@@ -52,24 +52,25 @@ impl Drop for Chunks {
     }
 }
 
-fn too_large(limits: &Limits) -> Fault {
-    Fault::over_limit("The body", "body_size", limits.body_size).with_code(Code::RequestTooLarge)
+fn too_large(limits: &Limits) -> GatewayError {
+    GatewayError::over_limit("The body", "body_size", limits.body_size).with_code(Code::RequestTooLarge)
 }
 
-fn too_slow(limits: &Limits) -> Fault {
-    Fault::over_limit("The time to send the body", "body_timeout", limits.body_timeout).with_code(Code::RequestTimeout)
+fn too_slow(limits: &Limits) -> GatewayError {
+    GatewayError::over_limit("The time to send the body", "body_timeout", limits.body_timeout)
+        .with_code(Code::RequestTimeout)
 }
 
-pub(super) fn check_header_size(parts: &Parts, limits: &Limits) -> Result<(), Fault> {
+pub(super) fn check_header_size(parts: &Parts, limits: &Limits) -> Result<(), GatewayError> {
     let headers: usize = parts.headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 4).sum();
     if headers + parts.uri.query().map_or(0, str::len) > limits.header_size.0 {
-        return Err(Fault::over_limit("The size of the URL and headers", "header_size", limits.header_size)
+        return Err(GatewayError::over_limit("The size of the URL and headers", "header_size", limits.header_size)
             .with_code(Code::RequestTooLarge));
     }
     Ok(())
 }
 
-pub(super) async fn read(mut body: Chunks, limits: &Limits) -> Result<Bytes, Fault> {
+pub(super) async fn read(mut body: Chunks, limits: &Limits) -> Result<Bytes, GatewayError> {
     if body.least_size() > limits.body_size.0 as u64 {
         return Err(too_large(limits));
     }
@@ -97,7 +98,7 @@ pub(super) async fn read_post(
     headers: &HeaderMap,
     body: Chunks,
     limits: &Limits,
-) -> Result<(Bytes, Option<Files>), Fault> {
+) -> Result<(Bytes, Option<Files>), GatewayError> {
     let content_type = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();
     if content_type == "application/json" {
         return Ok((read(body, limits).await?, None));
@@ -110,18 +111,18 @@ pub(super) async fn read_post(
         Some(("application/json", media)) if is_utf8(media) => Ok((read(body, limits).await?, None)),
         Some(("multipart/form-data", media)) => {
             if !PREFLIGHT_HEADERS.iter().any(|&name| headers.get(name).is_some_and(|value| !value.is_empty())) {
-                return Err(Fault::new(
+                return Err(GatewayError::new(
                     Code::BadRequest,
                     "A multipart request needs the header `graphql-preflight: 1`, which guards against cross-site requests",
                 ));
             }
             let boundary = media
                 .get_param(mime::BOUNDARY)
-                .ok_or_else(|| Fault::new(Code::BadRequest, "The content type names no boundary"))?;
+                .ok_or_else(|| GatewayError::new(Code::BadRequest, "The content type names no boundary"))?;
             let reading = Box::pin(read_multipart(body, boundary.as_str(), limits));
             tokio::time::timeout(limits.body_timeout.0, reading).await.map_err(|_| too_slow(limits))?
         }
-        _ => Err(Fault::new(
+        _ => Err(GatewayError::new(
             Code::UnsupportedMediaType,
             "The content type must be `application/json` in UTF-8, or `multipart/form-data` for uploads",
         )),
@@ -129,38 +130,39 @@ pub(super) async fn read_post(
 }
 
 /// Reads up to the first file. The files stay on the wire until a service takes them.
-async fn read_multipart(body: Chunks, boundary: &str, limits: &Limits) -> Result<(Bytes, Option<Files>), Fault> {
+async fn read_multipart(body: Chunks, boundary: &str, limits: &Limits) -> Result<(Bytes, Option<Files>), GatewayError> {
     let most_bytes = (limits.upload_size.0 as u64)
         .saturating_mul(limits.upload_files as u64)
         .saturating_add(limits.body_size.0 as u64 * 2);
     if body.least_size() > most_bytes {
-        return Err(
-            Fault::over_limit("An uploaded file", "upload_size", limits.upload_size).with_code(Code::RequestTooLarge)
-        );
+        return Err(GatewayError::over_limit("An uploaded file", "upload_size", limits.upload_size)
+            .with_code(Code::RequestTooLarge));
     }
     let chunks = futures_util::stream::unfold(body, |mut body| async move { Some((body.next().await?, body)) });
     let mut form = Form::new(chunks, boundary, most_bytes, limits);
     let operations = read_part(&mut form, "operations", limits).await?;
     let map: BTreeMap<String, Vec<String>> = serde_json::from_slice(&read_part(&mut form, "map", limits).await?)
         .map_err(|error| {
-            Fault::new(Code::BadRequest, format!("`map` must give a list of paths for each file: {error}"))
+            GatewayError::new(Code::BadRequest, format!("`map` must give a list of paths for each file: {error}"))
         })?;
     // Each path costs a search of the variables, so it is paths that are counted.
     if map.values().map(|paths| paths.len().max(1)).sum::<usize>() > limits.upload_files {
         let what = "The number of files, each counted once for every path in `map`,";
-        return Err(Fault::over_limit(what, "upload_files", limits.upload_files).with_code(Code::RequestTooLarge));
+        return Err(
+            GatewayError::over_limit(what, "upload_files", limits.upload_files).with_code(Code::RequestTooLarge)
+        );
     }
     let files = map.iter().flat_map(|(file, paths)| paths.iter().map(|path| (file.clone(), path.clone()))).collect();
     Ok((operations, Some((Uploads::new(form, limits), files))))
 }
 
-async fn read_part(form: &mut Form, name: &str, limits: &Limits) -> Result<Bytes, Fault> {
+async fn read_part(form: &mut Form, name: &str, limits: &Limits) -> Result<Bytes, GatewayError> {
     let part = form.next_part().await.map_err(|fault| match fault.extensions.code {
         Code::LimitExceeded => fault.with_code(Code::RequestTooLarge),
         _ => fault,
     })?;
     part.filter(|part| part.name() == Some(name)).ok_or_else(|| {
-        Fault::new(Code::BadRequest, "A multipart request must start with the parts `operations` and `map`")
+        GatewayError::new(Code::BadRequest, "A multipart request must start with the parts `operations` and `map`")
     })?;
     let mut content = Vec::new();
     while let Some(chunk) = form.next_chunk().await? {

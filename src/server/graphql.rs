@@ -16,7 +16,7 @@ use super::origin::Origin;
 use super::respond::{self, Wishes};
 use super::{body, streams, websocket};
 use crate::config::Settings;
-use crate::fault::{Code, Fault, Refusal};
+use crate::fault::{Code, GatewayError, RequestError};
 use crate::gateway::{Event, Gateway, Request};
 use crate::telemetry::{REQUEST_ID, Span, request_id};
 use crate::upstream::Caller;
@@ -70,7 +70,7 @@ pub(super) async fn handle(gateway: &Gateway, request: http::Request<Body>) -> R
 }
 
 impl Exchange<'_> {
-    fn refuse(&self, refusal: &Refusal) -> Response {
+    fn refuse(&self, refusal: &RequestError) -> Response {
         match self.accept.json {
             // A client of server-sent events sees no body but a stream's.
             None if self.accept.events && respond::is_about_the_operation(refusal.code()) => {
@@ -80,7 +80,7 @@ impl Exchange<'_> {
         }
     }
 
-    async fn respond(&mut self, mut parts: Parts, body: Chunks) -> Result<Response, Refusal> {
+    async fn respond(&mut self, mut parts: Parts, body: Chunks) -> Result<Response, RequestError> {
         let (limits, server) = (&self.settings.limits, &self.settings.server);
         body::check_header_size(&parts, limits)?;
         let is_get = parts.method == Method::GET || parts.method == Method::HEAD;
@@ -104,14 +104,14 @@ impl Exchange<'_> {
         } else if parts.method == Method::OPTIONS {
             return Ok(self.origin.preflight(&parts.headers));
         } else {
-            return Err(Fault::new(Code::MethodNotAllowed, "Send GraphQL requests by GET or POST").into());
+            return Err(GatewayError::new(Code::MethodNotAllowed, "Send GraphQL requests by GET or POST").into());
         };
         if is_get && self.accept.html && server.graphiql && request.names_no_document() {
             return Ok(graphiql(&parts));
         }
         let Accept { json: json_type, multipart, events, .. } = self.accept;
         if json_type.is_none() && multipart.is_none() && !events {
-            return Err(Fault::new(
+            return Err(GatewayError::new(
                 Code::NotAcceptable,
                 "`Accept` must allow `application/graphql-response+json` or `application/json`",
             )
@@ -138,7 +138,7 @@ impl Exchange<'_> {
         };
         let (reply, pieces) = match kind {
             OperationType::Mutation if is_get => {
-                return Err(Fault::new(Code::MethodNotAllowed, "Send mutations by POST").into());
+                return Err(GatewayError::new(Code::MethodNotAllowed, "Send mutations by POST").into());
             }
             OperationType::Mutation => {
                 self.origin.require_allowed()?;
@@ -146,7 +146,7 @@ impl Exchange<'_> {
                 (Box::pin(self.gateway.mutate(prepared, caller)).await?, None)
             }
             _ if files.is_some_and(|(_, files)| !files.is_empty()) => {
-                return Err(Fault::new(Code::BadRequest, "Only a mutation can take files").into());
+                return Err(GatewayError::new(Code::BadRequest, "Only a mutation can take files").into());
             }
             OperationType::Query => self.gateway.query(prepared, caller, multipart).await?,
             OperationType::Subscription if events => {
@@ -154,7 +154,7 @@ impl Exchange<'_> {
                 return Ok(streams::events(events, self.gateway.shared.closing.clone()));
             }
             OperationType::Subscription => {
-                return Err(Fault::new(
+                return Err(GatewayError::new(
                     Code::NotAcceptable,
                     "A subscription needs a WebSocket, or `Accept: text/event-stream`",
                 )

@@ -20,7 +20,7 @@ use tower::ServiceExt;
 
 use super::graphql;
 use crate::config::Diagnostic;
-use crate::fault::{Fault, Refusal};
+use crate::fault::{GatewayError, RequestError};
 use crate::gateway::Gateway;
 
 /// Planning and writing recurse as deep as the limits allow. Pages that are never touched cost nothing.
@@ -135,7 +135,7 @@ impl Server {
 }
 
 fn turn_away(mut stream: std::net::TcpStream, most: usize) {
-    let body = Refusal::from(Fault::over_limit("The number of connections", "connections", most)).to_json();
+    let body = RequestError::from(GatewayError::over_limit("The number of connections", "connections", most)).to_json();
     let head = format!(
         "HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\ncontent-type: application/json\r\ncontent-length: {}\r\n\r\n",
         body.len()

@@ -3,7 +3,7 @@
 use axum::response::{IntoResponse, Response};
 use http::{HeaderMap, HeaderValue, StatusCode, header};
 
-use crate::fault::{Code, Fault};
+use crate::fault::{Code, GatewayError};
 
 pub(super) enum Origin {
     /// No browser, or a page of the gateway's own origin.
@@ -35,9 +35,11 @@ impl Origin {
         }
     }
 
-    pub(super) fn require_allowed(&self) -> Result<(), Fault> {
+    pub(super) fn require_allowed(&self) -> Result<(), GatewayError> {
         match self {
-            Self::Foreign => Err(Fault::new(Code::Forbidden, "The request's origin is not in `server.cors_origins`")),
+            Self::Foreign => {
+                Err(GatewayError::new(Code::Forbidden, "The request's origin is not in `server.cors_origins`"))
+            }
             _ => Ok(()),
         }
     }

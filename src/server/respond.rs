@@ -12,7 +12,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 
 use super::accept::Json;
 use crate::cache::Payload;
-use crate::fault::{Code, Refusal};
+use crate::fault::{Code, RequestError};
 use crate::gateway::{CacheStatus, Reply, off_thread};
 
 const CACHE_STATUS: HeaderName = HeaderName::from_static("cache-status");
@@ -44,7 +44,7 @@ pub(super) fn is_about_the_operation(code: Code) -> bool {
     )
 }
 
-pub(super) fn refusal(refusal: &Refusal, json: Json) -> Response {
+pub(super) fn refusal(refusal: &RequestError, json: Json) -> Response {
     let code = refusal.code();
     let mut response = Response::new(Body::from(refusal.to_json()));
     *response.status_mut() = match code {

@@ -11,7 +11,7 @@ use http::header;
 use tokio_util::sync::CancellationToken;
 
 use crate::execute::Format;
-use crate::fault::{Code, Fault};
+use crate::fault::{Code, GatewayError};
 use crate::gateway::{Event, Subscription};
 
 /// Shorter than the idle timeouts of the usual proxies.
@@ -69,7 +69,7 @@ pub(super) fn events(subscription: Subscription, closing: CancellationToken) -> 
         let (mut subscription, closing) = open?;
         let event = tokio::select! {
             event = subscription.next() => event,
-            () = closing.cancelled() => Event::refused(&Fault::new(Code::NotReady, "The gateway is shutting down").into(), true),
+            () = closing.cancelled() => Event::refused(&GatewayError::new(Code::NotReady, "The gateway is shutting down").into(), true),
             () = tokio::time::sleep(KEEP_ALIVE) => return Some((COMMENT.into(), Some((subscription, closing)))),
         };
         Some((frame(&event).into(), matches!(event, Event::Next(_)).then_some((subscription, closing))))

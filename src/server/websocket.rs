@@ -23,7 +23,7 @@ use super::listen::ConnectionPermit;
 use super::origin::Origin;
 use super::streams::KEEP_ALIVE;
 use crate::config::Limits;
-use crate::fault::{Code, Fault, Refusal};
+use crate::fault::{Code, GatewayError, RequestError};
 use crate::gateway::{Event, Gateway, Request};
 use crate::upstream::Caller;
 
@@ -89,7 +89,7 @@ pub(super) async fn upgrade(
     origin: &Origin,
     request_id: HeaderValue,
     limits: &Limits,
-) -> Result<Response, Fault> {
+) -> Result<Response, GatewayError> {
     // CORS does not cover WebSockets, and a browser sends its cookies with any page's.
     origin.require_allowed()?;
     if matches!(origin, Origin::Anyone) {
@@ -97,7 +97,7 @@ pub(super) async fn upgrade(
     }
     let upgrade = WebSocketUpgrade::from_request_parts(&mut parts, &())
         .await
-        .map_err(|rejection| Fault::new(Code::BadRequest, rejection.body_text()))?;
+        .map_err(|rejection| GatewayError::new(Code::BadRequest, rejection.body_text()))?;
     let upgrade = upgrade
         .protocols([MODERN, LEGACY])
         .read_buffer_size(4096)
@@ -240,7 +240,7 @@ impl Session {
     async fn start(&mut self, id: Arc<str>, payload: Box<RawValue>) -> Result<(), Closing> {
         self.running.remove(&id);
         if self.running.len() >= self.limits.subscriptions {
-            let refusal = Fault::over_limit(
+            let refusal = GatewayError::over_limit(
                 "The number of operations on this connection",
                 "subscriptions",
                 self.limits.subscriptions,
@@ -296,7 +296,7 @@ impl Session {
     }
 }
 
-async fn operate(gateway: &Gateway, json: &str, caller: Caller, outlet: &Outlet) -> Result<Report, Refusal> {
+async fn operate(gateway: &Gateway, json: &str, caller: Caller, outlet: &Outlet) -> Result<Report, RequestError> {
     let (started, request) = (std::time::Instant::now(), Request::from_json(json.as_bytes())?);
     let prepared = gateway.prepare(&request).await?;
     let kind = prepared.kind();

@@ -14,7 +14,7 @@ use multer::{Constraints, Field, Multipart, SizeLimit};
 use parking_lot::Mutex;
 
 use crate::config::Limits;
-use crate::fault::{Code, Fault};
+use crate::fault::{Code, GatewayError};
 
 pub(crate) struct Form {
     multipart: Multipart<'static>,
@@ -27,7 +27,7 @@ pub(crate) struct Form {
 }
 
 struct Feed {
-    body: BoxStream<'static, Result<Bytes, Fault>>,
+    body: BoxStream<'static, Result<Bytes, GatewayError>>,
     has_ended: bool,
     /// What multer's stream gives next.
     slot: Arc<Mutex<Poll<Option<Bytes>>>>,
@@ -35,7 +35,7 @@ struct Feed {
 
 impl Form {
     pub(crate) fn new(
-        body: impl Stream<Item = Result<Bytes, Fault>> + Send + 'static,
+        body: impl Stream<Item = Result<Bytes, GatewayError>> + Send + 'static,
         boundary: &str,
         most_bytes: u64,
         limits: &Limits,
@@ -49,7 +49,7 @@ impl Form {
     }
 
     /// Skips what is left of the current part, and gives the next one for its name and headers.
-    pub(crate) async fn next_part(&mut self) -> Result<Option<&Field<'static>>, Fault> {
+    pub(crate) async fn next_part(&mut self) -> Result<Option<&Field<'static>>, GatewayError> {
         while self.next_chunk().await?.is_some() {}
         let mut reading = pin!(self.multipart.next_field());
         loop {
@@ -58,14 +58,14 @@ impl Form {
                 return Ok(self.part.as_ref());
             } else if self.searched > self.limits.header_size.0 {
                 let what = "The size of a form's preamble or of a part's headers";
-                return Err(Fault::over_limit(what, "header_size", self.limits.header_size));
+                return Err(GatewayError::over_limit(what, "header_size", self.limits.header_size));
             }
             self.searched += self.feed.advance().await?;
         }
     }
 
     /// More of the current part's content.
-    pub(crate) async fn next_chunk(&mut self) -> Result<Option<Bytes>, Fault> {
+    pub(crate) async fn next_chunk(&mut self) -> Result<Option<Bytes>, GatewayError> {
         while let Some(part) = &mut self.part {
             match part.chunk().now_or_never() {
                 Some(Ok(None)) => self.part = None,
@@ -79,7 +79,7 @@ impl Form {
 
 impl Feed {
     /// Hands multer the next chunk or the end, and gives the number of bytes.
-    async fn advance(&mut self) -> Result<usize, Fault> {
+    async fn advance(&mut self) -> Result<usize, GatewayError> {
         if self.has_ended {
             return Err(unreadable(multer::Error::IncompleteStream));
         }
@@ -91,8 +91,8 @@ impl Feed {
     }
 }
 
-fn unreadable(error: multer::Error) -> Fault {
-    Fault::new(Code::BadRequest, format!("The multipart body cannot be read: {error}"))
+fn unreadable(error: multer::Error) -> GatewayError {
+    GatewayError::new(Code::BadRequest, format!("The multipart body cannot be read: {error}"))
 }
 
 #[cfg(test)]
@@ -112,7 +112,7 @@ mod tests {
         (Form::new(body.map(Ok), "B", u64::MAX, &Limits::default()), taken)
     }
 
-    async fn next_content(form: &mut Form) -> Result<Option<Vec<u8>>, Fault> {
+    async fn next_content(form: &mut Form) -> Result<Option<Vec<u8>>, GatewayError> {
         if form.next_part().await?.is_none() {
             return Ok(None);
         }

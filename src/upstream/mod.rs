@@ -20,7 +20,7 @@ use tokio::sync::Semaphore;
 use tokio::time::Instant;
 
 use crate::config::{Config, Diagnostic, Limits, ServiceSettings, Transport};
-use crate::fault::{Code, Fault};
+use crate::fault::{Code, GatewayError};
 use crate::telemetry::{Metrics, ServiceMetrics, Span};
 
 pub(crate) use client::{become_worker, install_crypto};
@@ -86,8 +86,8 @@ pub(crate) struct Answer {
 
 /// Why there is no answer.
 #[derive(Debug)]
-pub(crate) struct Failure {
-    pub(crate) fault: Fault,
+pub(crate) struct FetchError {
+    pub(crate) fault: GatewayError,
     /// For the log only.
     pub(crate) detail: String,
     /// False only if the request certainly did not reach the service.
@@ -141,7 +141,7 @@ impl Service {
     }
 
     /// Sends one request, which ends by `deadline` at the latest.
-    pub(crate) async fn send(&self, body: Body, caller: &Caller, deadline: Instant) -> Result<Answer, Failure> {
+    pub(crate) async fn send(&self, body: Body, caller: &Caller, deadline: Instant) -> Result<Answer, FetchError> {
         let started = Instant::now();
         let with_credentials = !(self.is_public && matches!(body, Body::Query(_)));
         let mut headers = self.headers.outgoing(caller, with_credentials);
@@ -192,7 +192,7 @@ impl Service {
         outcome
     }
 
-    async fn exchange(&self, body: Body, mut headers: HeaderMap, caller: &Caller) -> Result<Answer, Failure> {
+    async fn exchange(&self, body: Body, mut headers: HeaderMap, caller: &Caller) -> Result<Answer, FetchError> {
         let post = |body: reqwest::Body, headers: HeaderMap| {
             let mut request = reqwest::Request::new(Method::POST, self.url.clone());
             (*request.headers_mut(), *request.body_mut()) = (headers, Some(body));
@@ -216,7 +216,7 @@ impl Service {
         self.read(response.map_err(|error| self.unreachable(error))?).await
     }
 
-    async fn read(&self, mut response: reqwest::Response) -> Result<Answer, Failure> {
+    async fn read(&self, mut response: reqwest::Response) -> Result<Answer, FetchError> {
         let (freshness, returned) = (Freshness::of(response.headers()), self.headers.returned(response.headers()));
         let (mut chunks, mut size) = (SmallVec::new(), 0);
         while let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(error))? {
@@ -229,34 +229,38 @@ impl Service {
         Ok(Answer { status: response.status(), chunks, freshness, returned })
     }
 
-    fn failure(&self, code: Code, predicate: &str, maybe_received: bool) -> Failure {
-        Failure { fault: Fault::of_service(code, &self.name, predicate), detail: String::new(), maybe_received }
+    fn failure(&self, code: Code, predicate: &str, maybe_received: bool) -> FetchError {
+        FetchError {
+            fault: GatewayError::of_service(code, &self.name, predicate),
+            detail: String::new(),
+            maybe_received,
+        }
     }
 
-    fn timed_out(&self) -> Failure {
+    fn timed_out(&self) -> FetchError {
         self.failure(Code::ServiceTimeout, "did not answer within its `timeout`", true)
     }
 
-    fn too_large(&self) -> Failure {
+    fn too_large(&self) -> FetchError {
         let predicate = format!("sent more than the {} set by `limits.answer_size`", self.limits.answer_size);
         self.failure(Code::InvalidServiceResponse, &predicate, true)
     }
 
-    fn unreachable(&self, error: reqwest::Error) -> Failure {
+    fn unreachable(&self, error: reqwest::Error) -> FetchError {
         // The URL may hold a secret.
         let error = error.without_url();
         let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
         let detail = causes.map(ToString::to_string).collect::<Vec<_>>().join(": ");
-        Failure { detail, ..self.failure(Code::ServiceUnavailable, "is unavailable", !error.is_connect()) }
+        FetchError { detail, ..self.failure(Code::ServiceUnavailable, "is unavailable", !error.is_connect()) }
     }
 
     /// An answer that is not GraphQL, or not the one asked for.
-    pub(crate) fn invalid_answer(&self, predicate: &str, detail: String) -> Failure {
-        Failure { detail, ..self.failure(Code::InvalidServiceResponse, predicate, true) }
+    pub(crate) fn invalid_answer(&self, predicate: &str, detail: String) -> FetchError {
+        FetchError { detail, ..self.failure(Code::InvalidServiceResponse, predicate, true) }
     }
 
     /// Logs and counts a failure.
-    pub(crate) fn report(&self, failure: &Failure, caller: &Caller) {
+    pub(crate) fn report(&self, failure: &FetchError, caller: &Caller) {
         let kind = failure_kind(failure.fault.extensions.code);
         self.count_error(kind);
         // While a service is down, a line for each request that was never sent would drown the log.

@@ -15,12 +15,12 @@ use tokio_tungstenite::WebSocketStream;
 use tokio_tungstenite::tungstenite::protocol::{Role, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{Message, handshake};
 
-use super::{Caller, Failure, Service, sse};
+use super::{Caller, FetchError, Service, sse};
 use crate::config::Transport;
 use crate::fault::Code;
 
 /// Each item is the JSON of one result. The stream ends only when the service says it is complete.
-pub(crate) type Events<'a> = BoxStream<'a, Result<Bytes, Failure>>;
+pub(crate) type Events<'a> = BoxStream<'a, Result<Bytes, FetchError>>;
 
 type Socket = WebSocketStream<reqwest::Upgraded>;
 
@@ -35,7 +35,7 @@ struct Frame {
 }
 
 impl Service {
-    pub(crate) async fn subscribe(&self, body: Bytes, caller: &Caller) -> Result<Events<'_>, Failure> {
+    pub(crate) async fn subscribe(&self, body: Bytes, caller: &Caller) -> Result<Events<'_>, FetchError> {
         let mut headers = self.headers.outgoing(caller, true);
         let _span = caller.span.as_ref().map(|span| span.fetch(&self.name, &mut headers));
         let opening = async {
@@ -47,14 +47,14 @@ impl Service {
         tokio::time::timeout(self.timeout, opening).await.map_err(|_| self.timed_out())?
     }
 
-    fn lost(&self, detail: impl ToString) -> Failure {
-        Failure {
+    fn lost(&self, detail: impl ToString) -> FetchError {
+        FetchError {
             detail: detail.to_string(),
             ..self.failure(Code::ServiceUnavailable, "closed the subscription's connection", true)
         }
     }
 
-    async fn over_sse(&self, body: Bytes, mut headers: HeaderMap) -> Result<Events<'_>, Failure> {
+    async fn over_sse(&self, body: Bytes, mut headers: HeaderMap) -> Result<Events<'_>, FetchError> {
         headers.insert(header::ACCEPT, HeaderValue::from_static("text/event-stream"));
         let request = self.clients.for_requests().post(self.subscription_url.clone()).headers(headers).body(body);
         let response = request.send().await.map_err(|error| self.unreachable(error))?;
@@ -90,7 +90,7 @@ impl Service {
         Ok(events.boxed())
     }
 
-    async fn over_websocket(&self, body: Bytes, headers: HeaderMap, caller: &Caller) -> Result<Events<'_>, Failure> {
+    async fn over_websocket(&self, body: Bytes, headers: HeaderMap, caller: &Caller) -> Result<Events<'_>, FetchError> {
         let init = json!({ "type": "connection_init", "payload": self.init_payload(&headers, caller) });
         let mut socket = self.open_socket(headers).await?;
         socket.send(Message::text(init.to_string())).await.map_err(|error| self.lost(error))?;
@@ -131,7 +131,7 @@ impl Service {
         payload.into()
     }
 
-    async fn open_socket(&self, mut headers: HeaderMap) -> Result<Socket, Failure> {
+    async fn open_socket(&self, mut headers: HeaderMap) -> Result<Socket, FetchError> {
         headers.remove(header::CONTENT_TYPE);
         let request = (self.clients.for_upgrades.get(self.subscription_url.clone()).headers(headers))
             .header(header::CONNECTION, "upgrade")
@@ -150,7 +150,7 @@ impl Service {
         Ok(WebSocketStream::from_raw_socket(connection, Role::Client, Some(config)).await)
     }
 
-    async fn next_frame(&self, socket: &mut Socket) -> Result<Frame, Failure> {
+    async fn next_frame(&self, socket: &mut Socket) -> Result<Frame, FetchError> {
         let mut pinged = false;
         loop {
             let reply = match tokio::time::timeout(PING_AFTER, socket.next()).await {

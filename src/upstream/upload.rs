@@ -10,14 +10,14 @@ use tokio::sync::{Mutex, mpsc};
 
 use super::{Body, Form};
 use crate::config::Limits;
-use crate::fault::{Code, Fault, excerpt};
+use crate::fault::{Code, GatewayError, excerpt};
 
 /// The files of a client's request, still unread.
 #[derive(Clone)]
 pub(crate) struct Uploads {
     reader: Arc<Mutex<Reader>>,
     /// Why the files could not be read. The fetch that broke off reports this, not its own failure.
-    fault: Arc<parking_lot::Mutex<Option<Fault>>>,
+    fault: Arc<parking_lot::Mutex<Option<GatewayError>>>,
 }
 
 struct Reader {
@@ -42,7 +42,7 @@ impl Uploads {
         files.for_each(|file| *reader.uses.entry(file.clone()).or_default() += 1);
     }
 
-    pub(crate) fn fault(&self) -> Option<Fault> {
+    pub(crate) fn fault(&self) -> Option<GatewayError> {
         self.fault.lock().clone()
     }
 
@@ -98,7 +98,7 @@ impl Reader {
         operations: Bytes,
         wanted: BTreeMap<String, Vec<String>>,
         out: &Output,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), GatewayError> {
         // Parts are renumbered, so that a client's name for one is never written into a header.
         let map: BTreeMap<String, &Vec<String>> =
             wanted.values().enumerate().map(|(number, paths)| (number.to_string(), paths)).collect();
@@ -120,7 +120,8 @@ impl Reader {
             }
         }
         while let Some(awaited) = missing.keys().next().copied() {
-            let absent = || Fault::new(Code::BadRequest, format!("The request has no file named {}", excerpt(awaited)));
+            let absent =
+                || GatewayError::new(Code::BadRequest, format!("The request has no file named {}", excerpt(awaited)));
             let field = patiently(&self.limits, self.form.next_part()).await?.ok_or_else(absent)?;
             let (name, head) = (field.name().unwrap_or_default().to_owned(), head_of(field));
             let number = missing.remove(name.as_str());
@@ -136,7 +137,7 @@ impl Reader {
         head: String,
         number: Option<usize>,
         out: &Output,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), GatewayError> {
         let is_needed_later = self.uses.get(&name).is_some_and(|&uses| uses > 0);
         if let Some(number) = number {
             out.start_part(number).await;
@@ -152,7 +153,7 @@ impl Reader {
             next = patiently(&self.limits, self.form.next_chunk()).await?;
             size += next.as_ref().map_or(0, Bytes::len);
             if size > self.limits.upload_size.0 {
-                return Err(Fault::over_limit("An uploaded file", "upload_size", self.limits.upload_size));
+                return Err(GatewayError::over_limit("An uploaded file", "upload_size", self.limits.upload_size));
             }
         }
         if is_needed_later {
@@ -173,7 +174,7 @@ fn head_of(field: &multer::Field<'_>) -> String {
     )
 }
 
-async fn patiently<T>(limits: &Limits, read: impl Future<Output = Result<T, Fault>>) -> Result<T, Fault> {
+async fn patiently<T>(limits: &Limits, read: impl Future<Output = Result<T, GatewayError>>) -> Result<T, GatewayError> {
     let outcome = tokio::time::timeout(limits.body_timeout.0, read).await;
-    outcome.map_err(|_| Fault::over_limit("A pause in the upload", "body_timeout", limits.body_timeout))?
+    outcome.map_err(|_| GatewayError::over_limit("A pause in the upload", "body_timeout", limits.body_timeout))?
 }
