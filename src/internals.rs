@@ -2,12 +2,14 @@
 
 use bytes::Bytes;
 
-use crate::compose::{Graph, compose};
+use crate::compose::compose;
 use crate::config::{Config, Dialect, SourceFile};
 use crate::execute::{Context, query_offline};
+use crate::graph::Graph;
 use crate::id::Buffer;
 use crate::json::Tape;
-use crate::plan::{Operation, Options, Plan, Rejected, Variables, bind, plan};
+use crate::operation::{Operation, Variables};
+use crate::plan::{Options, Plan, Rejected, bind, plan};
 use crate::upstream::{Caller, Service};
 
 pub struct Stitched {

@@ -16,13 +16,17 @@ mod id;
 
 mod upstream;
 
+mod graph;
+
 mod compose;
+
+mod operation;
 
 mod plan;
 
-mod execute;
-
 mod cache;
+
+mod execute;
 
 mod gateway;
 

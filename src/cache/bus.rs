@@ -17,8 +17,8 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
 
-use super::Purge;
 use super::clock::Clock;
+use super::tags::Purge;
 use crate::config::{Config, Diagnostic, read_text};
 
 const LEASE: Duration = Duration::from_secs(1);

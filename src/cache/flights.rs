@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use futures_util::future::{BoxFuture, FutureExt, Shared, WeakShared};
 use parking_lot::Mutex;
 
-use super::Start;
+use super::clock::Start;
 
 pub(crate) struct Flights<T> {
     open: Arc<Open<T>>,

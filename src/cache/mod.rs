@@ -8,6 +8,7 @@
 mod bus;
 mod clock;
 mod flights;
+mod footprint;
 mod store;
 mod tags;
 
@@ -21,6 +22,7 @@ use crate::config::{Config, Diagnostic};
 
 pub(crate) use clock::Start;
 pub(crate) use flights::{Flights, Role};
+pub(crate) use footprint::{Change, Dependencies, NodeKey};
 pub(crate) use store::{Payload, Store};
 pub(crate) use tags::Purge;
 

@@ -8,12 +8,11 @@ use bytes::Bytes;
 use foldhash::fast::RandomState;
 use moka::policy::EvictionPolicy;
 
-use super::Purges;
 use super::clock::{Clock, Slot, Start};
-use super::tags;
-use crate::compose::Graph;
+use super::footprint::Dependencies;
+use super::{Purges, tags};
 use crate::config::CacheSettings;
-use crate::execute::Dependencies;
+use crate::graph::Graph;
 
 /// What moka and the allocator take for each entry.
 const OVERHEAD: usize = 600;

@@ -5,9 +5,9 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::compose::{Graph, ServiceId, TypeId};
+use super::footprint::{Change, Dependencies};
 use crate::config::Invalidation;
-use crate::execute::{Change, Dependencies};
+use crate::graph::{Graph, ServiceId, TypeId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Tag(pub(super) u64);

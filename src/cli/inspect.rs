@@ -7,7 +7,8 @@ use crate::config::{Config, Diagnostic, Dialect, Error, SourceFile, read_text};
 use crate::fault::RequestError;
 use crate::gateway::Blueprint;
 use crate::id::{Buffer, IdParts};
-use crate::plan::{Operation, Options, Rejected, Variables, describe};
+use crate::operation::{Operation, Variables};
+use crate::plan::{Options, Rejected, describe};
 
 pub(super) async fn check(config: &Config) -> Result<(), Error> {
     let Blueprint { graph, warnings, manifest } = Blueprint::fetch(config).await?;

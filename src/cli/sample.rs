@@ -3,8 +3,9 @@
 use apollo_compiler::Name;
 use serde_json::Value;
 
-use crate::compose::{Definition, Kind, Member, Model};
+use crate::compose::{Definition, Member, Model};
 use crate::config::Dialect;
+use crate::graph::Kind;
 use crate::id::Buffer;
 use crate::upstream::Service;
 

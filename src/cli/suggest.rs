@@ -4,8 +4,9 @@ use apollo_compiler::Name;
 use foldhash::HashMap;
 
 use super::sample::{Sample, id_field};
-use crate::compose::{Definition, Kind, Member, Model};
+use crate::compose::{Definition, Member, Model};
 use crate::config::Dialect;
+use crate::graph::Kind;
 
 #[derive(Default)]
 pub(super) struct Suggestion {

@@ -7,7 +7,7 @@ use super::errors::FieldError;
 use super::request::{Sent, SentCall};
 use super::schedule::JobId;
 use super::state::State;
-use crate::compose::{Batching, IdUse, KeyTarget};
+use crate::graph::{Batching, IdUse, KeyTarget};
 use crate::id::Buffer;
 use crate::json::{JsonKind, ParseError, Ref};
 use crate::plan::{Call, FieldCall};

@@ -6,10 +6,11 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::state::State;
-use crate::compose::ServiceId;
 use crate::fault::{Code, GatewayError};
+use crate::graph::ServiceId;
 use crate::json::{JsonKind, Ref, write_integer, write_joined, write_serialized};
-use crate::plan::{FieldPlan, Gate, Locator, ObjectPlan, Source};
+use crate::operation::Locator;
+use crate::plan::{FieldPlan, Gate, ObjectPlan, Source};
 
 #[derive(Clone)]
 pub(super) struct FieldError {

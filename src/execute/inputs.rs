@@ -3,8 +3,8 @@
 use smallvec::SmallVec;
 
 use super::state::{Found, Object, State};
-use crate::compose::{IdUse, Identified, KeyTarget, Kind, ServiceId};
 use crate::config::{Dialect, KeyFormat};
+use crate::graph::{IdUse, Identified, KeyTarget, Kind, ServiceId};
 use crate::id::Buffer;
 use crate::json::{Cursor, JsonKind, Ref, write_key, write_serialized};
 use crate::plan::{Call, FieldPlan, Join, JoinInput, Leaf, Source, Wrapping};

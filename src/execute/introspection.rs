@@ -12,7 +12,8 @@ use apollo_compiler::{Node, Schema};
 use super::state::State;
 use super::write::Progress;
 use crate::json::{write_key, write_serialized};
-use crate::plan::{Input, Meta};
+use crate::operation::Input;
+use crate::plan::Meta;
 
 /// A value of one of the `__` types.
 #[derive(Clone, Copy)]

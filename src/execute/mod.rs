@@ -23,16 +23,17 @@ use futures_util::stream::{FuturesUnordered, StreamExt};
 use http::{HeaderMap, StatusCode};
 use tokio::time::Instant;
 
-use crate::compose::{Graph, ServiceId};
+use crate::cache::{Change, Dependencies};
 use crate::config::Limits;
-use crate::plan::{Bound, Lane, Operation, Plan, Variables};
+use crate::graph::{Graph, ServiceId};
+use crate::operation::{Operation, Variables};
+use crate::plan::{Bound, Lane, Plan};
 use crate::upstream::{Answer, Body, Caller, FetchError, Freshness, Service, Uploads};
 use request::Sent;
 use state::{RecordId, State};
 use write::Writer;
 
 pub(crate) use pieces::Format;
-pub(crate) use seen::{Change, Dependencies};
 
 /// Everything that one run of an operation reads.
 pub(crate) struct Context<'a> {

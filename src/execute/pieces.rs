@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::errors::{Step, write_path};
 use super::state::{Object, RecordId, State};
 use super::write::{Path, Progress, Writer, too_large};
-use crate::compose::ServiceId;
+use crate::graph::ServiceId;
 use crate::json::{Walk, write_serialized};
 use crate::plan::{FieldPlan, Group, Wrapping};
 

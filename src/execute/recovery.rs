@@ -7,7 +7,7 @@ use super::errors::FieldError;
 use super::request::{Sent, SentCall};
 use super::schedule::JobId;
 use super::state::State;
-use crate::compose::Batching;
+use crate::graph::Batching;
 use crate::plan::Call;
 
 impl State<'_> {

@@ -3,10 +3,11 @@
 use super::errors::{FieldError, Step};
 use super::state::Object;
 use super::write::{Path, Progress, Writer};
-use crate::compose::ServiceId;
 use crate::fault::{Code, GatewayError};
+use crate::graph::ServiceId;
 use crate::json::Ref;
-use crate::plan::{FieldPlan, Locator, Read};
+use crate::operation::Locator;
+use crate::plan::{FieldPlan, Read};
 use crate::upstream::FetchError;
 
 impl<'a> Writer<'_, 'a> {

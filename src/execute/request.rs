@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::inputs::SEPARATOR;
 use super::schedule::Batch;
 use super::state::State;
-use crate::compose::{Batching, ServiceId};
+use crate::graph::{Batching, ServiceId};
 use crate::json::{write_integer, write_joined};
 use crate::plan::{Call, FetchId, FieldCall, FragmentId, Plan, Text, VariableId};
 use crate::upstream::Body;

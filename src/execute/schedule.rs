@@ -8,7 +8,7 @@ use hashbrown::HashTable;
 use smallvec::SmallVec;
 
 use super::state::{RecordId, State};
-use crate::compose::ServiceId;
+use crate::graph::ServiceId;
 use crate::json::Ref;
 use crate::plan::{FetchId, Lane, service_bit};
 

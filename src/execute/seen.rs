@@ -4,45 +4,12 @@ use apollo_compiler::ast::OperationType;
 use foldhash::HashSet;
 
 use super::state::{Found, Object, RecordId, State};
-use crate::compose::{CacheRule, IdUse, ServiceId, TypeId};
+use crate::cache::{Change, Dependencies, NodeKey};
+use crate::graph::{CacheRule, IdUse, ServiceId, TypeId};
 use crate::id::{Buffer, key_hash};
 use crate::json::{Cursor, JsonKind, Ref};
 use crate::plan::{Call, FieldPlan, Group, Source, Wrapping};
 use crate::upstream::Freshness;
-
-/// A node's type, and the hash of its key.
-type NodeKey = (TypeId, u64);
-
-#[derive(Default)]
-pub(crate) struct Dependencies {
-    pub(crate) nodes: Vec<NodeKey>,
-    /// The types that its lists, connections and nulls could hold.
-    pub(crate) lists: HashSet<TypeId>,
-    /// The types whose every change concerns it.
-    pub(crate) types: HashSet<TypeId>,
-    /// The services of its scalars outside any node or connection.
-    pub(crate) scalars: HashSet<ServiceId>,
-    pub(crate) services: Vec<ServiceId>,
-    pub(crate) freshness: Freshness,
-}
-
-pub(crate) struct Change {
-    pub(crate) service: ServiceId,
-    pub(crate) nodes: Vec<NodeKey>,
-    /// Types that it could have made a node of.
-    pub(crate) types: Vec<TypeId>,
-    /// Types of which any node may have changed.
-    pub(crate) whole_types: Vec<TypeId>,
-    /// Nothing bounds what it changed in its service.
-    pub(crate) is_unbounded: bool,
-    pub(crate) may_still_commit: bool,
-}
-
-impl Change {
-    pub(super) fn is_empty(&self) -> bool {
-        !self.is_unbounded && self.nodes.is_empty() && self.types.is_empty() && self.whole_types.is_empty()
-    }
-}
 
 struct Walker<'s, 'a> {
     state: &'s State<'a>,

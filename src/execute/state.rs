@@ -8,7 +8,7 @@ use super::Context;
 use super::answer::WriteReport;
 use super::errors::Problems;
 use super::schedule::Schedule;
-use crate::compose::{Graph, ServiceId, TypeId};
+use crate::graph::{Graph, ServiceId, TypeId};
 use crate::json::{Cursor, JsonKind, Ref, Tape};
 use crate::plan::{FieldPlan, Gate, Lane, ObjectId, ObjectPlan, Plan, Read, Shape, Source, Wrapping};
 use crate::upstream::Freshness;

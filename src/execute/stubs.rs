@@ -3,11 +3,12 @@
 use apollo_compiler::ast::Selection;
 
 use super::state::{Object, State};
-use crate::compose::{IdUse, Identified, ServiceId, TypeId};
 use crate::fault::{Code, GatewayError, excerpt};
+use crate::graph::{IdUse, Identified, ServiceId, TypeId};
 use crate::id::{Buffer, key_hash};
 use crate::json::{JsonKind, Ref, Tape, write_joined, write_key, write_serialized};
-use crate::plan::{Call, Input};
+use crate::operation::Input;
+use crate::plan::Call;
 
 /// How deep a compound key may nest.
 const KEY_DEPTH: usize = 32;

@@ -7,11 +7,12 @@ use super::errors::Step;
 use super::inputs::Unusable;
 use super::pieces::{Later, LaterKind};
 use super::state::{Found, Object, RecordId, State};
-use crate::compose::{IdUse, Identified, Kind, ServiceId};
 use crate::fault::{Code, GatewayError, RequestError};
+use crate::graph::{IdUse, Identified, Kind, ServiceId};
 use crate::id::Buffer;
 use crate::json::{Cursor, JsonKind, Ref, write_key};
-use crate::plan::{FieldPlan, Gate, Group, Leaf, Locator, ObjectPlan, Read, Source, Wrapping};
+use crate::operation::Locator;
+use crate::plan::{FieldPlan, Gate, Group, Leaf, ObjectPlan, Read, Source, Wrapping};
 
 /// The way to the value being written, as a chain on the stack, so that it costs nothing without errors.
 #[derive(Clone, Copy)]

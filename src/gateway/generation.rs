@@ -6,8 +6,9 @@ use super::operations::Operations;
 use super::persisted::Manifest;
 use super::query::Reply;
 use crate::cache::{Flights, Purges, Store};
-use crate::compose::{Composed, Graph, SchemaText, compose, load_schema};
+use crate::compose::{Composed, SchemaText, compose, load_schema};
 use crate::config::{Config, Diagnostic, Error};
+use crate::graph::Graph;
 use crate::upstream::Service;
 
 /// What a config comes to, before it serves.

@@ -14,7 +14,8 @@ use tokio::sync::Semaphore;
 use super::Generation;
 use crate::config::Limits;
 use crate::fault::{Code, GatewayError, RequestError};
-use crate::plan::{Operation, Options, Plan, Rejected, Variant, plan};
+use crate::operation::{Operation, Variant};
+use crate::plan::{Options, Plan, Rejected, plan};
 
 /// What is parsed or planned in about a millisecond stays on the thread that has the request.
 const QUICK_BYTES: usize = 4096;

@@ -7,10 +7,10 @@ use foldhash::HashSet;
 use sha2::{Digest, Sha256};
 
 use super::{Generation, Request};
-use crate::compose::Graph;
 use crate::config::{Config, Diagnostic, Limits, read_text};
 use crate::fault::{Code, GatewayError};
-use crate::plan::Operation;
+use crate::graph::Graph;
+use crate::operation::Operation;
 
 #[derive(Default)]
 pub(crate) struct Manifest {

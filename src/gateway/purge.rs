@@ -5,8 +5,8 @@ use serde::Deserialize;
 
 use super::Gateway;
 use crate::cache::Purge;
-use crate::compose::Graph;
 use crate::fault::{Code, GatewayError, excerpt};
+use crate::graph::Graph;
 use crate::id::{Buffer, key_hash};
 
 #[derive(Default, Deserialize)]

@@ -9,7 +9,8 @@ use super::operations::{Parsed, PlannedOperation};
 use super::{Gateway, Generation, Request};
 use crate::execute::Context;
 use crate::fault::{GatewayError, RequestError};
-use crate::plan::{Bound, Rejected, Variables, Variant, bind};
+use crate::operation::{Variables, Variant};
+use crate::plan::{Bound, Rejected, bind};
 use crate::upstream::{Caller, Uploads};
 
 /// A request whose document is valid. Its variables are still unread, as a cache hit does not need them.

@@ -13,8 +13,8 @@ use tokio::sync::mpsc::{self, error::SendTimeoutError};
 
 use super::run::{Prepared, Run};
 use super::{CacheStatus, Gateway, Reply};
-use crate::cache::{AFTER, Payload, Purge};
-use crate::execute::{self, Change};
+use crate::cache::{AFTER, Change, Payload, Purge};
+use crate::execute;
 use crate::fault::{Code, GatewayError, RequestError};
 use crate::upstream::Caller;
 

@@ -5,12 +5,13 @@ use std::ops::Range;
 use apollo_compiler::ast::{Type, Value};
 use foldhash::HashMap;
 
-use super::{Call, Input, Plan, VariableId, VariableKey, Variables};
-use crate::compose::{Graph, IdUse, Identified, InputSource, KeyTarget, Kind, ServiceId, TypeId};
+use super::{Call, Plan, VariableId, VariableKey};
 use crate::config::{Dialect, Limits};
 use crate::fault::{Code, GatewayError, excerpt};
+use crate::graph::{Graph, IdUse, Identified, InputSource, KeyTarget, Kind, ServiceId, TypeId};
 use crate::id::{Buffer, key_hash};
 use crate::json::{write_joined, write_key, write_serialized};
+use crate::operation::{Input, Variables};
 
 /// Arguments that must not be sent. A plan made with these answers their fields with the error.
 pub(crate) type Rejected = HashMap<VariableKey, GatewayError>;

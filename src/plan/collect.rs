@@ -7,10 +7,10 @@ use apollo_compiler::{Name, Node};
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::operation::ABSENT;
 use super::planner::{PlanError, Planner};
 use super::{Lane, Meta, Stream};
-use crate::compose::{OrderedMap, TypeId};
+use crate::graph::{OrderedMap, TypeId};
+use crate::operation::ABSENT;
 
 /// A selection set, compared by where it stands rather than by what it says.
 #[derive(Clone, Copy)]

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use foldhash::HashSet;
 
 use super::*;
-use crate::compose::{Batching, Graph};
+use crate::graph::{Batching, Graph};
 
 struct Describer<'a> {
     graph: &'a Graph,

@@ -13,8 +13,8 @@ use super::planner::{Given, PlanError, Purpose, STEPS_TO_PLAN_A_FIELD, Wanted};
 use super::routes::{Candidate, Want};
 use super::selection::{Applied, Item, ScopeId};
 use super::*;
-use crate::compose::{Batching, CacheRule, FieldDef, FieldKind, FieldSource, IdUse, KeyTarget, ServiceId};
 use crate::fault::GatewayError;
+use crate::graph::{Batching, CacheRule, FieldDef, FieldKind, FieldSource, IdUse, KeyTarget, ServiceId};
 
 /// A field with its arguments and directives, as one service is asked for it.
 struct Asked {

@@ -8,7 +8,7 @@ use super::planner::{PlanError, Purpose};
 use super::routes::Want;
 use super::selection::{Block, FetchDraft, Item, ItemId, Rest};
 use super::*;
-use crate::compose::{Batching, KeyTarget, Kind, Resolver, ServiceId, Via};
+use crate::graph::{Batching, KeyTarget, Kind, Resolver, ServiceId, Via};
 
 pub(super) struct JoinDraft<'a> {
     pub(super) service: ServiceId,

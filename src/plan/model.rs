@@ -12,8 +12,8 @@ use apollo_compiler::{Name, Node};
 use foldhash::HashSet;
 use smallvec::SmallVec;
 
-use crate::compose::{Batching, CacheRule, IdUse, InputSource, KeyTarget, Kind, ServiceId, TypeId};
 use crate::fault::GatewayError;
+use crate::graph::{Batching, CacheRule, IdUse, InputSource, KeyTarget, Kind, ServiceId, TypeId};
 
 macro_rules! indices {
     ($($id:ident => $list:ident: $item:ty),*) => {$(

@@ -10,7 +10,7 @@ use super::planner::{Given, PlanError, Planner, Purpose, Wanted};
 use super::routes::{Route, Want};
 use super::selection::{ItemId, ScopeId};
 use super::*;
-use crate::compose::{FieldKind, Graph, Kind, OrderedMap, ServiceId, TypeDef, TypeId};
+use crate::graph::{FieldKind, Graph, Kind, OrderedMap, ServiceId, TypeDef, TypeId};
 
 pub(super) struct Builder<'p, 'a> {
     pub(super) planner: &'p mut Planner<'a>,

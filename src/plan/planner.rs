@@ -7,11 +7,11 @@ use smallvec::{SmallVec, smallvec};
 
 use super::collect::{Set, Sets};
 use super::object::{Builder, Built};
-use super::operation::fault_at;
 use super::selection::{BlockId, Drafts, ScopeId};
 use super::*;
-use crate::compose::{Graph, Kind, ServiceId, TypeId};
 use crate::fault::{Code, GatewayError};
+use crate::graph::{Graph, Kind, ServiceId, TypeId};
+use crate::operation::{Operation, Variant, fault_at};
 
 /// Abstract types multiply an operation's fields. These bound that, as multiples of `limits.fields`.
 const STEPS_PER_FIELD: usize = 200;

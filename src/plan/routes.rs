@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::collect::{Collected, Set, Sets};
 use super::object::Builder;
 use super::planner::{Given, PlanError, Planned, Purpose, Wanted};
-use crate::compose::{FieldDef, FieldKind, FieldSource, Resolver, ServiceId, TypeId};
+use crate::graph::{FieldDef, FieldKind, FieldSource, Resolver, ServiceId, TypeId};
 
 /// How to enter a service. The key needs only the given parts and routes of a lower level.
 #[derive(Clone, Copy)]

@@ -6,8 +6,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::planner::Planner;
 use super::{Call, Variable, VariableId, VariableKey};
-use crate::compose::{FieldSource, Graph, InputSource, Kind, OrderedMap, ServiceId, TypeId};
 use crate::fault::GatewayError;
+use crate::graph::{FieldSource, Graph, InputSource, Kind, OrderedMap, ServiceId, TypeId};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct ItemId(pub(super) usize);

@@ -5,7 +5,7 @@ use apollo_compiler::ast::DirectiveLocation;
 
 use super::selection::{Applied, Block, BlockId, Drafts, FetchDraft, Item, ItemId};
 use super::{Call, Fetch, FragmentId, Text, VariableId};
-use crate::compose::{Batching, ServiceId};
+use crate::graph::{Batching, ServiceId};
 
 /// A selection of this many scalars is no longer than a spread and its fragment.
 const SMALL: usize = 4;

@@ -1,0 +1,40 @@
+//! What a read saw and what a write changed, in the terms of the graph. Tags are made from these.
+
+use foldhash::HashSet;
+
+use crate::graph::{ServiceId, TypeId};
+use crate::upstream::Freshness;
+
+/// A node's type, and the hash of its key.
+pub(crate) type NodeKey = (TypeId, u64);
+
+#[derive(Default)]
+pub(crate) struct Dependencies {
+    pub(crate) nodes: Vec<NodeKey>,
+    /// The types that its lists, connections and nulls could hold.
+    pub(crate) lists: HashSet<TypeId>,
+    /// The types whose every change concerns it.
+    pub(crate) types: HashSet<TypeId>,
+    /// The services of its scalars outside any node or connection.
+    pub(crate) scalars: HashSet<ServiceId>,
+    pub(crate) services: Vec<ServiceId>,
+    pub(crate) freshness: Freshness,
+}
+
+pub(crate) struct Change {
+    pub(crate) service: ServiceId,
+    pub(crate) nodes: Vec<NodeKey>,
+    /// Types that it could have made a node of.
+    pub(crate) types: Vec<TypeId>,
+    /// Types of which any node may have changed.
+    pub(crate) whole_types: Vec<TypeId>,
+    /// Nothing bounds what it changed in its service.
+    pub(crate) is_unbounded: bool,
+    pub(crate) may_still_commit: bool,
+}
+
+impl Change {
+    pub(crate) fn is_empty(&self) -> bool {
+        !self.is_unbounded && self.nodes.is_empty() && self.types.is_empty() && self.whole_types.is_empty()
+    }
+}

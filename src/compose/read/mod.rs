@@ -1,0 +1,35 @@
+//! Takes the text of each service's schema, and gives a [`Model`] of it in the service's own names.
+//!
+//! Federation's directives become marks on the model here, so that later stages need not know how they are spelled.
+
+mod coordinate;
+pub(crate) mod defaults;
+pub(crate) mod federation;
+pub(crate) mod federation_1;
+pub(crate) mod field_set;
+mod model;
+mod sdl;
+mod source;
+
+use super::report::Report;
+use crate::config::Config;
+use crate::graph::ServiceId;
+
+pub(crate) use coordinate::Coordinate;
+pub(crate) use model::{Definition, IdMark, Key, Lookup, Member, Model, is_global_id_scalar, rewrap};
+pub(crate) use sdl::{BUILT_IN_SCALARS, ROOT_NAMES};
+pub(crate) use source::{SchemaText, load_schema};
+
+/// Each service's schema in its own names, before the config is applied.
+pub(crate) fn read_models<'a>(config: &'a Config, schemas: &[SchemaText], report: &mut Report) -> Vec<Model<'a>> {
+    let services = config.settings.services.iter().zip(schemas).enumerate();
+    let read = services.map(|(index, ((name, settings), text))| {
+        let mut model = Model::new(ServiceId(index as u16), name, settings, config, text.clone());
+        sdl::read(&mut model, report);
+        federation::read_directives(&mut model, report);
+        sdl::check_references(&model, report);
+        defaults::drop_invalid(&mut model, report);
+        model
+    });
+    read.collect()
+}

@@ -1,0 +1,165 @@
+//! `lookup` and `id_types`: the places where the config says what an id refers to.
+
+use apollo_compiler::{Name, name};
+
+use super::owners::NodeTypes;
+use crate::compose::read::{Coordinate, IdMark, Lookup, Model, rewrap};
+use crate::compose::report::Report;
+use crate::config::Diagnostic;
+use crate::graph::{Batching, Kind};
+
+pub(crate) fn type_ids(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut Report) {
+    let settings = model.settings;
+    let mut lookups: Vec<(Coordinate, Name)> = Vec::new();
+    for (own, lookup) in settings.types.iter().filter_map(|(own, settings)| Some((own, settings.lookup.as_ref()?))) {
+        let Some(name) =
+            model.types.get(own.as_str()).map(|ty| ty.name.clone()).filter(|name| nodes.types.contains_key(name))
+        else {
+            continue;
+        };
+        match read_lookup(model, own, lookup) {
+            Ok((at, lookup)) => {
+                model.types[own.as_str()].lookup = Some(lookup);
+                lookups.push((at, name));
+            }
+            Err(problem) => {
+                report.add(problem);
+                report.conflicted.insert(name.to_string());
+            }
+        }
+    }
+    for (at, name) in &lookups {
+        let is_shared = lookups.iter().any(|(other, ty)| other == at && ty != name);
+        mark(model, at, if is_shared { IdMark::Untyped } else { IdMark::Reference(name.clone()) }, nodes);
+    }
+    for (text, target) in &settings.id_types {
+        match read_id_type(model, text, target, nodes) {
+            Ok(Some((at, name))) => {
+                if let Some(reason) = contradiction(model, &at, &name, &lookups) {
+                    let message =
+                        format!("`id_types` of `{}` says that `{text}` refers to `{name}`, but {reason}", model.name);
+                    report.add(model.config_error(&["id_types", text], message));
+                } else {
+                    mark(model, &at, IdMark::Reference(name), nodes);
+                }
+            }
+            Ok(None) => {}
+            Err(problem) => report.add(problem),
+        }
+    }
+}
+
+/// Why the ids at a coordinate cannot be those of `node`.
+fn contradiction(
+    model: &mut Model<'_>,
+    at: &Coordinate,
+    node: &Name,
+    lookups: &[(Coordinate, Name)],
+) -> Option<String> {
+    if let Some((_, other)) = lookups.iter().find(|(lookup, ty)| lookup == at && ty != node) {
+        return Some(format!("it is the lookup of `{other}`"));
+    }
+    let mut marks = Vec::new();
+    model.change(at, |member| marks.push(member.id.clone()));
+    let ty = &model.types[&at.ty];
+    if ty.name != *node && marks == [IdMark::Own] {
+        return Some(format!("it is the id of `{}` itself", ty.name));
+    }
+    marks.iter().find_map(|mark| match mark {
+        IdMark::Reference(other) if other != node => {
+            Some(format!("another entry says `{other}`; one on an interface holds for each implementation"))
+        }
+        _ => None,
+    })
+}
+
+fn mark(model: &mut Model<'_>, at: &Coordinate, mark: IdMark, nodes: &NodeTypes) {
+    model.change(at, |member| {
+        if member.id == IdMark::Own {
+            return;
+        }
+        member.id = mark.clone();
+        if nodes.is_exposed {
+            member.ty = rewrap(&member.ty, name!("ID"));
+        }
+    });
+}
+
+fn read_lookup(model: &Model<'_>, own: &str, text: &str) -> Result<(Coordinate, Lookup), Diagnostic> {
+    let path = ["types", own, "lookup"];
+    let wrong =
+        |problem: String| model.config_error(&path, format!("the lookup `{text}` of `{}` {problem}", model.name));
+    if !text.contains('.') {
+        let field = text.split('(').next().unwrap_or(text);
+        return Err(wrong("is not a coordinate".into()).with_help(format!("lookup = \"Query.{field}(id:)\"")));
+    }
+    let at = model.coordinate(text, &path)?;
+    let field = model
+        .query()
+        .filter(|query| query.own == at.ty)
+        .zip(at.member.as_ref())
+        .and_then(|(query, field)| query.member(field));
+    let field = field.ok_or_else(|| wrong("is not a field of the query type".into()))?;
+    let Some(argument) = field.arguments.iter().find(|argument| Some(&argument.own) == at.argument.as_ref()) else {
+        let first = field.arguments.first().map_or("id", |argument| &argument.own);
+        return Err(wrong("does not say which argument takes the key".into())
+            .with_help(format!("lookup = \"{text}({first}:)\"")));
+    };
+    let returned = &model.types[field.target()];
+    let is_batch = argument.own_type.is_list();
+    if returned.own != own
+        && !(returned.kind == Kind::Union && returned.related.iter().any(|member| member == own))
+        && !model.types[own].related.contains(&returned.own)
+    {
+        return Err(wrong(format!("returns `{}`, not `{own}`", field.own_type)));
+    }
+    if field.own_type.is_list() != is_batch
+        || field.own_type.item_type().is_list()
+        || argument.own_type.item_type().is_list()
+    {
+        return Err(wrong(format!(
+            "takes `{}` and returns `{}`; both or neither must be a flat list",
+            argument.own_type, field.own_type
+        )));
+    }
+    if model.types[argument.target()].kind == Kind::Input {
+        return Err(wrong(format!("takes the input object `{}`, not a key", argument.target())));
+    }
+    if let Some(other) = field.arguments.iter().find(|other| other.own != argument.own && other.is_required()) {
+        return Err(wrong(format!("also requires the argument `{}`", other.own)));
+    }
+    let batching = if is_batch { Batching::ById } else { Batching::Single };
+    Ok((at, Lookup { field: field.own.clone(), argument: argument.own.clone(), batching }))
+}
+
+fn read_id_type(
+    model: &Model<'_>,
+    text: &str,
+    target: &str,
+    nodes: &NodeTypes,
+) -> Result<Option<(Coordinate, Name)>, Diagnostic> {
+    let path = ["id_types", text];
+    let at = model.coordinate(text, &path)?;
+    let ty = &model.types[&at.ty];
+    let member = at.member.as_ref().and_then(|own| ty.member(own)).filter(|_| ty.kind != Kind::Enum);
+    let position = member.and_then(|member| match &at.argument {
+        Some(own) => member.arguments.iter().find(|argument| argument.own == *own),
+        None => Some(member),
+    });
+    if !position.is_some_and(|position| {
+        matches!(model.types[position.target()].kind, Kind::Id | Kind::Int | Kind::Float | Kind::String | Kind::Scalar)
+    }) {
+        return Err(model.config_error(
+            &path,
+            format!("`{text}` of `{}` cannot hold an id; name a scalar field or argument", model.name),
+        ));
+    }
+    let stitched = model.types.get(target).filter(|ty| !ty.is_hidden).map_or(target, |ty| &ty.name);
+    match nodes.types.get_key_value(stitched) {
+        Some((name, _)) => Ok(Some((at, name.clone()))),
+        None if !model.config.settings.node.enabled => Ok(None),
+        None => Err(model
+            .config_error(&path, format!("`{target}` is not a node type"))
+            .suggesting(target, nodes.types.keys().map(Name::as_str))),
+    }
+}

@@ -1,0 +1,317 @@
+//! Types, fields and services, indexed for planning and execution.
+
+use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use apollo_compiler::ast::{DirectiveLocation, OperationType, Selection, Type, Value};
+use apollo_compiler::validation::Valid;
+use apollo_compiler::{Name, Node, Schema};
+use foldhash::{HashMap, HashSet};
+
+use crate::config::{Dialect, Invalidation, KeyFormat};
+
+pub(crate) type OrderedMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct TypeId(pub(crate) u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct ServiceId(pub(crate) u16);
+
+impl ServiceId {
+    /// Stands for what the gateway knows of a node from its id alone.
+    pub(crate) const GATEWAY: Self = Self(u16::MAX);
+
+    pub(crate) fn index(self) -> usize {
+        self.0.into()
+    }
+}
+
+/// Fields in stitched names, each aliased to the name that the service which wants it expects.
+pub(crate) type FieldSet = Vec<Selection>;
+
+pub(crate) struct Graph {
+    /// What clients see.
+    pub(crate) schema: Valid<Schema>,
+    pub(crate) services: Vec<ServiceInfo>,
+    pub(crate) types: OrderedMap<Name, TypeDef>,
+    pub(crate) roots: [Option<TypeId>; 3],
+    /// False when ids reach clients as the services spell them.
+    pub(crate) translates_ids: bool,
+}
+
+pub(crate) struct ServiceInfo {
+    pub(crate) name: String,
+    pub(crate) dialect: Dialect,
+    pub(crate) invalidation: Invalidation,
+    pub(crate) types: HashMap<Name, TypeId>,
+    pub(crate) hidden_types: HashSet<Name>,
+    pub(crate) directives: HashMap<Name, DirectiveSource>,
+    pub(crate) warned_of_ids: AtomicBool,
+    pub(crate) ids_checked: AtomicU32,
+}
+
+pub(crate) struct DirectiveSource {
+    pub(crate) locations: Vec<DirectiveLocation>,
+    pub(crate) arguments: Vec<InputSource>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Int,
+    Float,
+    String,
+    Boolean,
+    Id,
+    Scalar,
+    Enum,
+    Input,
+    Object,
+    Interface,
+    Union,
+}
+
+impl Kind {
+    pub(crate) fn is_composite(self) -> bool {
+        matches!(self, Self::Object | Self::Interface | Self::Union)
+    }
+}
+
+pub(crate) struct TypeDef {
+    pub(crate) name: Name,
+    pub(crate) kind: Kind,
+    pub(crate) is_visible: bool,
+    pub(crate) fields: OrderedMap<Name, FieldDef>,
+    /// The values of an enum that clients may see.
+    pub(crate) values: HashSet<Name>,
+    /// The interfaces and unions that this type is part of, sorted.
+    pub(crate) supertypes: Vec<TypeId>,
+    /// The object types that a value of this type can have.
+    pub(crate) possible: Vec<TypeId>,
+    pub(crate) sources: Vec<TypeSource>,
+    pub(crate) resolvers: Vec<Resolver>,
+    pub(crate) node: Option<NodeInfo>,
+    /// The `Query` field through which every service gives its part of this type.
+    pub(crate) viewer_field: Option<Name>,
+    /// For an entity: every subgraph has the same first key, so that key identifies it in all of them.
+    pub(crate) has_common_key: bool,
+    pub(crate) is_connection: bool,
+    pub(crate) rule: Option<Arc<CacheRule>>,
+    pub(crate) holds: OnceLock<Vec<TypeId>>,
+}
+
+/// A type as one service declares it.
+pub(crate) struct TypeSource {
+    pub(crate) service: ServiceId,
+    pub(crate) own: Name,
+    pub(crate) possible: Vec<TypeId>,
+    pub(crate) interfaces: Vec<TypeId>,
+    pub(crate) inputs: Vec<InputSource>,
+    pub(crate) dialect: Dialect,
+    /// The service takes this interface for an object type, and cannot tell its implementations apart.
+    pub(crate) is_interface_object: bool,
+    /// A Federation entity's keys, resolvable or not.
+    pub(crate) keys: Vec<FieldSet>,
+}
+
+pub(crate) struct NodeInfo {
+    pub(crate) owner: ServiceId,
+    pub(crate) key_format: Option<KeyFormat>,
+    pub(crate) has_int_key: bool,
+    pub(crate) is_refetchable: bool,
+    /// The id field alone.
+    pub(crate) id: FieldSet,
+    /// The fields that make up a compound key; empty for a simple one.
+    pub(crate) compound: FieldSet,
+}
+
+pub(crate) struct FieldDef {
+    pub(crate) ty: Type,
+    pub(crate) target: TypeId,
+    pub(crate) kind: FieldKind,
+    pub(crate) is_visible: bool,
+    pub(crate) sources: Vec<FieldSource>,
+    pub(crate) rule: Option<Arc<CacheRule>>,
+}
+
+#[derive(Clone)]
+pub(crate) enum FieldKind {
+    Served,
+    /// Null or false where the service at hand lacks it.
+    ServedOrEmpty,
+    /// The gateway's `node` or `nodes`.
+    NodeById,
+    /// The global id of a node with a compound key.
+    CompoundId,
+    /// A link that follows the foreign key in `from`.
+    LinkToNode {
+        from: FieldSet,
+    },
+    /// A link that calls a `Query` field; each field of `arguments` is aliased to the argument it fills.
+    LinkToRoot {
+        field: Name,
+        arguments: FieldSet,
+    },
+}
+
+/// A field as one service declares it.
+pub(crate) struct FieldSource {
+    pub(crate) service: ServiceId,
+    pub(crate) own: Name,
+    pub(crate) own_type: Type,
+    pub(crate) target: TypeId,
+    pub(crate) arguments: Vec<InputSource>,
+    pub(crate) id: IdUse,
+    /// Serves keys and links, but not clients.
+    pub(crate) is_hidden: bool,
+    /// Served only where `@provides` says so.
+    pub(crate) is_external: bool,
+    pub(crate) requires: FieldSet,
+    pub(crate) provides: FieldSet,
+}
+
+/// An argument or input field as one service declares it.
+#[derive(Clone)]
+pub(crate) struct InputSource {
+    pub(crate) name: Name,
+    pub(crate) own: Name,
+    pub(crate) own_type: Type,
+    pub(crate) target: TypeId,
+    pub(crate) default: Option<Node<Value>>,
+    pub(crate) id: IdUse,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum IdUse {
+    NotAnId,
+    /// An `ID` that may refer to anything, or to nothing the gateway knows.
+    Untyped,
+    Reference(TypeId),
+    /// The id of the node that has this field.
+    Own(TypeId),
+}
+
+/// A way into a service: these fields of an object go in, and the service's part of it comes out.
+pub(crate) struct Resolver {
+    pub(crate) service: ServiceId,
+    pub(crate) key: FieldSet,
+    /// The type that the service takes the object for.
+    pub(crate) as_type: TypeId,
+    pub(crate) via: Via,
+}
+
+pub(crate) enum Via {
+    /// The operation's root.
+    Root,
+    /// A `Query` field: a lookup, `node` or `nodes` with the id for its argument, or `viewer` without one.
+    Field {
+        own: Name,
+        argument: Option<InputSource>,
+        returns_abstract: bool,
+        batching: Batching,
+    },
+    Entities,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Batching {
+    Single,
+    ByPosition,
+    /// Rows may come in any order, or not at all.
+    ById,
+}
+
+#[derive(Default)]
+pub(crate) struct CacheRule {
+    pub(crate) ttl: Option<Duration>,
+    pub(crate) depends_on: Vec<TypeId>,
+    pub(crate) purges: Vec<TypeId>,
+}
+
+impl FieldSource {
+    /// Whether the service needs no join for the field, as all that it requires are scalars that it has at hand.
+    pub(crate) fn requires_only(&self, is_provided: impl Fn(&Name) -> bool) -> bool {
+        self.requires.iter().all(|required| {
+            let scalar = required.as_field().filter(|it| it.selection_set.is_empty() && it.arguments.is_empty());
+            scalar.is_some_and(|field| is_provided(&field.name))
+        })
+    }
+}
+
+impl std::ops::Index<TypeId> for Graph {
+    type Output = TypeDef;
+
+    fn index(&self, id: TypeId) -> &TypeDef {
+        &self.types[id.0 as usize]
+    }
+}
+
+impl Graph {
+    pub(crate) fn type_named(&self, name: &str) -> Option<TypeId> {
+        self.types.get_index_of(name).map(|index| TypeId(index as u32))
+    }
+
+    /// The type that a service means by a name.
+    pub(crate) fn type_in(&self, service: ServiceId, own: &str) -> Option<TypeId> {
+        match self.services.get(service.index()) {
+            Some(info) => info.types.get(own).copied(),
+            None => self.type_named(own),
+        }
+    }
+
+    pub(crate) fn service_named(&self, name: &str) -> Option<ServiceId> {
+        self.services.iter().position(|service| service.name == name).map(|index| ServiceId(index as u16))
+    }
+
+    pub(crate) fn service_name(&self, service: ServiceId) -> &str {
+        self.services.get(service.index()).map_or("gateway", |info| &info.name)
+    }
+
+    pub(crate) fn root(&self, operation: OperationType) -> Option<TypeId> {
+        self.roots[operation as usize]
+    }
+
+    pub(crate) fn is_root(&self, ty: TypeId) -> bool {
+        self.roots.contains(&Some(ty))
+    }
+
+    /// Whether a fragment on `condition` applies to every value of `ty`.
+    pub(crate) fn applies(&self, condition: TypeId, ty: TypeId) -> bool {
+        condition == ty || self[ty].supertypes.binary_search(&condition).is_ok()
+    }
+
+    /// The node and entity types that a value of `ty` can be, or can reach without passing through one.
+    pub(crate) fn holds(&self, ty: TypeId) -> &[TypeId] {
+        self[ty].holds.get_or_init(|| {
+            let (mut held, mut seen, mut pending) = (Vec::new(), HashSet::from_iter([ty]), vec![ty]);
+            while let Some(id) = pending.pop() {
+                let def = &self[id];
+                if def.has_identity() {
+                    held.push(id);
+                }
+                let is_wrapper = def.kind == Kind::Object && !def.has_identity() && !self.is_root(id);
+                let inner = def.fields.values().filter(|_| is_wrapper).map(|field| field.target);
+                pending.extend(def.possible.iter().copied().chain(inner).filter(|&next| seen.insert(next)));
+            }
+            held
+        })
+    }
+}
+
+impl TypeDef {
+    pub(crate) fn source(&self, service: ServiceId) -> Option<&TypeSource> {
+        self.sources.iter().find(|source| source.service == service)
+    }
+
+    /// Whether the cache can tell objects of this type apart.
+    pub(crate) fn has_identity(&self) -> bool {
+        self.node.is_some() || self.sources.iter().any(|source| !source.keys.is_empty())
+    }
+}
+
+impl FieldDef {
+    pub(crate) fn source(&self, service: ServiceId) -> Option<&FieldSource> {
+        self.sources.iter().find(|source| source.service == service)
+    }
+}
