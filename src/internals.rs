@@ -2,13 +2,15 @@
 
 use bytes::Bytes;
 
+use crate::budget::Budget;
 use crate::compose::compose;
 use crate::config::{Config, Dialect, SourceFile};
 use crate::execute::{Context, query_offline};
+use crate::fault::RequestError;
 use crate::graph::Graph;
 use crate::id::Buffer;
 use crate::json::Tape;
-use crate::operation::{Operation, Variables};
+use crate::operation::{Operation, Variables, parse_operation};
 use crate::plan::{Options, Plan, Rejected, bind, plan};
 use crate::upstream::{Caller, Service};
 
@@ -56,37 +58,49 @@ impl Stitched {
     }
 
     pub fn plan(&self, query: &str, variables: &str) -> Result<ReadyQuery, String> {
-        let (settings, graph) = (&self.config.settings, &self.graph);
-        let planned = || -> Result<ReadyQuery, crate::fault::RequestError> {
-            let operation = Operation::parse(graph, &settings.limits, query, None)?;
-            let mut variables = Variables::parse(variables.as_bytes(), &settings.limits)?;
-            variables.coerce(&graph.schema, &operation)?;
-            let (variant, rejected) = (operation.variant(&variables, false)?, Rejected::default());
-            let plan = plan(
-                graph,
-                &operation,
-                Options {
-                    variant: &variant,
-                    tracks_nodes: settings.cache.enabled,
-                    rejected: &rejected,
-                    most_fields: settings.limits.fields,
-                },
-            )?;
-            Ok(ReadyQuery { operation, plan, variables })
-        };
-        planned().map_err(|refusal| refusal.to_json())
+        self.plan_within(query, variables, &self.budget()).map_err(|refusal| refusal.to_json())
     }
 
     /// Runs a query. `respond` gets a service's name and a request's body, and gives the answer's.
-    pub fn execute(&self, planned: &ReadyQuery, respond: impl FnMut(&str, &[u8]) -> Bytes) -> Option<Vec<u8>> {
-        let (ReadyQuery { operation, plan, variables }, settings) = (planned, &self.config.settings);
-        let bound = bind(&self.graph, plan, variables, &settings.limits)
-            .ok()
-            .filter(|bound| bound.rejected.is_empty() && plan.kind.is_query())?;
+    pub fn execute(&self, ready: &ReadyQuery, respond: impl FnMut(&str, &[u8]) -> Bytes) -> Option<Vec<u8>> {
+        self.execute_within(ready, respond, &self.budget())
+    }
+
+    pub(crate) fn budget(&self) -> Budget {
+        Budget::blocking(&self.config.settings.limits)
+    }
+
+    pub(crate) fn plan_within(
+        &self,
+        query: &str,
+        variables: &str,
+        budget: &Budget,
+    ) -> Result<ReadyQuery, RequestError> {
+        let (settings, graph) = (&self.config.settings, &self.graph);
+        let operation = parse_operation(graph, &settings.limits, query, None, budget)?;
+        let mut variables = Variables::parse(variables.as_bytes(), &settings.limits, budget)?;
+        variables.coerce(&graph.schema, &operation, budget)?;
+        let (variant, rejected) = (&variables.variant(&operation, false)?, &Rejected::default());
+        let options = Options { variant, tracks_nodes: settings.cache.enabled, rejected };
+        Ok(ReadyQuery { plan: plan(graph, &operation, options, budget)?, operation, variables })
+    }
+
+    pub(crate) fn execute_within(
+        &self,
+        ready: &ReadyQuery,
+        respond: impl FnMut(&str, &[u8]) -> Bytes,
+        budget: &Budget,
+    ) -> Option<Vec<u8>> {
+        let (ReadyQuery { operation, plan, variables }, settings) = (ready, &self.config.settings);
+        let bound = bind(&self.graph, plan, variables, &settings.limits, budget).ok()?;
+        if !bound.rejected.is_empty() || !plan.kind.is_query() {
+            return None;
+        }
         let context = Context {
             graph: &self.graph,
             services: &self.services,
             limits: &settings.limits,
+            budget,
             operation,
             plan,
             variables,

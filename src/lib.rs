@@ -14,6 +14,8 @@ mod telemetry;
 
 mod id;
 
+mod budget;
+
 mod upstream;
 
 mod graph;
@@ -36,7 +38,7 @@ mod demo;
 
 mod cli;
 
-#[cfg(feature = "internals")]
+#[cfg(any(test, feature = "internals"))]
 #[doc(hidden)]
 #[allow(missing_docs)]
 pub mod internals;

@@ -10,7 +10,7 @@ pub(crate) type NodeKey = (TypeId, u64);
 
 #[derive(Default)]
 pub(crate) struct Dependencies {
-    pub(crate) nodes: Vec<NodeKey>,
+    pub(crate) nodes: HashSet<NodeKey>,
     /// The types that its lists, connections and nulls could hold.
     pub(crate) lists: HashSet<TypeId>,
     /// The types whose every change concerns it.
@@ -23,17 +23,22 @@ pub(crate) struct Dependencies {
 
 pub(crate) struct Change {
     pub(crate) service: ServiceId,
-    pub(crate) nodes: Vec<NodeKey>,
+    pub(crate) nodes: HashSet<NodeKey>,
     /// Types that it could have made a node of.
-    pub(crate) types: Vec<TypeId>,
+    pub(crate) types: HashSet<TypeId>,
     /// Types of which any node may have changed.
-    pub(crate) whole_types: Vec<TypeId>,
+    pub(crate) whole_types: HashSet<TypeId>,
     /// Nothing bounds what it changed in its service.
     pub(crate) is_unbounded: bool,
     pub(crate) may_still_commit: bool,
 }
 
 impl Change {
+    pub(crate) fn nothing(service: ServiceId) -> Self {
+        let (nodes, types, whole_types) = Default::default();
+        Self { service, nodes, types, whole_types, is_unbounded: false, may_still_commit: false }
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         !self.is_unbounded && self.nodes.is_empty() && self.types.is_empty() && self.whole_types.is_empty()
     }

@@ -88,7 +88,9 @@ impl Purge {
 
     pub(crate) fn of_change(graph: &Graph, change: &Change, quarantine: Duration) -> Self {
         let mut purge = Self::default();
-        purge.add_nodes(graph, change.service, &change.nodes, &change.types);
+        let (nodes, types) =
+            (Vec::from_iter(change.nodes.iter().copied()), Vec::from_iter(change.types.iter().copied()));
+        purge.add_nodes(graph, change.service, &nodes, &types);
         change.whole_types.iter().for_each(|&ty| purge.add_type(graph, ty));
         if change.is_unbounded {
             purge.add_service(graph, change.service);
@@ -101,7 +103,7 @@ impl Purge {
 
     /// A write in `service` changed `nodes`, and could have made nodes of `types`.
     pub(crate) fn add_nodes(&mut self, graph: &Graph, service: ServiceId, nodes: &[(TypeId, u64)], types: &[TypeId]) {
-        let mode = graph.services[service.index()].invalidation;
+        let mode = graph.services[service].invalidation;
         self.tags.extend(nodes.iter().map(|&node| Tag::node(graph, node)));
         // An `@interfaceObject` may be any of the interface's types.
         let named = distinct(nodes.iter().map(|(ty, _)| *ty).chain(types.iter().copied()));

@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use super::print;
+use crate::budget::Budget;
 use crate::config::{Config, Diagnostic, Dialect, Error, SourceFile, read_text};
 use crate::fault::RequestError;
 use crate::gateway::Blueprint;
 use crate::id::{Buffer, IdParts};
-use crate::operation::{Operation, Variables};
+use crate::operation::{Variables, operation_names, parse_operation};
 use crate::plan::{Options, Rejected, describe};
 
 pub(super) async fn check(config: &Config) -> Result<(), Error> {
@@ -43,26 +44,22 @@ pub(super) async fn plan(
     let file = SourceFile::new(&path.display().to_string(), read_text(path)?);
     let (graph, settings) = (Blueprint::fetch(config).await?.graph, &config.settings);
     let plan_one = |name: Option<String>| -> Result<String, RequestError> {
-        let operation = Operation::parse(&graph, &settings.limits, &file.text, name.as_deref())?;
-        let mut variables = Variables::parse(variables.unwrap_or_default().as_bytes(), &settings.limits)?;
+        let budget = &Budget::blocking(&settings.limits);
+        let operation = parse_operation(&graph, &settings.limits, &file.text, name.as_deref(), budget)?;
+        let mut variables = Variables::parse(variables.unwrap_or_default().as_bytes(), &settings.limits, budget)?;
         variables.assume_switches(&operation);
-        if let Err(mut refusal) = variables.coerce(&graph.schema, &operation) {
+        if let Err(mut refusal) = variables.coerce(&graph.schema, &operation, budget) {
             // A plan needs no values but those of its switches.
             refusal.errors.retain(|fault| !fault.message.ends_with("was not given"));
             if !refusal.errors.is_empty() {
                 return Err(refusal);
             }
         }
-        let (variant, rejected) = (operation.variant(&variables, true)?, Rejected::default());
-        let options = Options {
-            variant: &variant,
-            tracks_nodes: settings.cache.enabled,
-            rejected: &rejected,
-            most_fields: settings.limits.fields,
-        };
-        Ok(describe(&graph, &crate::plan::plan(&graph, &operation, options)?))
+        let (variant, rejected) = (variables.variant(&operation, true)?, Rejected::default());
+        let options = Options { variant: &variant, tracks_nodes: settings.cache.enabled, rejected: &rejected };
+        Ok(describe(&graph, &crate::plan::plan(&graph, &operation, options, budget)?))
     };
-    let mut names = name.map_or_else(|| Operation::names_in(&file.text), |name| vec![Some(name)]);
+    let mut names = name.map_or_else(|| operation_names(&file.text), |name| vec![Some(name)]);
     names.resize(names.len().max(1), None);
     let plans = names.into_iter().map(plan_one).collect::<Result<Vec<_>, _>>().map_err(|refusal| {
         let problems = refusal.errors.into_iter().map(|fault| {

@@ -100,6 +100,9 @@ impl Checker<'_> {
         ] {
             self.require((1..=most).contains(&value), &["limits", key], &format!("must be from 1 to {most}"));
         }
+        for (key, value) in [("work", limits.work()), ("fetches", limits.fetches)] {
+            self.require(value > 0, &["limits", key], "must be at least 1");
+        }
     }
 
     fn services(&mut self) {

@@ -14,8 +14,13 @@ pub(crate) struct Limits {
     pub(crate) header_size: Size,
     /// One answer from a service, after decompression.
     pub(crate) answer_size: Size,
-    /// The response being built and, separately, the keys and records that its joins need.
+    /// The response being built and, each on its own, its arguments, its requests to services and what its joins keep.
     pub(crate) response_size: Size,
+    /// The steps of work for one request, of about 5 ns each. By default 150 million, or one for each byte of
+    /// `answer_size` and `response_size` if that is more.
+    pub(crate) work: Option<usize>,
+    /// Requests to services for one operation, or for one event of a subscription.
+    pub(crate) fetches: usize,
     /// Tokens in a document.
     pub(crate) tokens: usize,
     /// Nesting of fields; at most 128.
@@ -57,6 +62,8 @@ impl Default for Limits {
             header_size: Size(64 << 10),
             answer_size: mebibytes(64),
             response_size: mebibytes(64),
+            work: None,
+            fetches: 500,
             tokens: 200_000,
             depth: 100,
             fields: 50_000,
@@ -74,5 +81,12 @@ impl Default for Limits {
             plan_cache_size: mebibytes(16),
             persisted_cache_size: mebibytes(16),
         }
+    }
+}
+
+impl Limits {
+    pub(crate) fn work(&self) -> usize {
+        const USUAL: usize = 150_000_000;
+        self.work.unwrap_or(USUAL.max(self.answer_size.0.saturating_add(self.response_size.0)))
     }
 }

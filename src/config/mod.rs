@@ -23,7 +23,7 @@ pub(crate) use file::{SourceFile, read_text};
 pub(crate) use limits::Limits;
 pub(crate) use service::{Dialect, KeyFormat, Link, ServiceKind, ServiceSettings, Transport, TypeSettings};
 pub(crate) use settings::{CacheSettings, Invalidation, LogFormat, Settings, TelemetrySettings};
-pub(crate) use units::Secret;
+pub(crate) use units::{Secret, Size};
 
 /// A gateway's settings: a TOML file with the `NODESTITCH_*` environment variables laid over it.
 #[derive(Clone)]

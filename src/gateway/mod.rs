@@ -1,6 +1,7 @@
 //! One request from start to end, and the reloading of the graph that serves it.
 
 mod generation;
+mod mutation;
 mod operations;
 mod persisted;
 mod purge;
@@ -8,7 +9,7 @@ mod query;
 mod reload;
 mod request;
 mod run;
-mod write;
+mod subscription;
 
 use std::sync::Arc;
 
@@ -23,10 +24,9 @@ use crate::fault::{Code, GatewayError};
 use crate::telemetry::{Metrics, Traces};
 
 pub(crate) use generation::{Blueprint, Generation, all_schemas};
-pub(crate) use operations::off_thread;
 pub(crate) use query::{CacheStatus, Reply};
 pub(crate) use request::Request;
-pub(crate) use write::{Event, Subscription};
+pub(crate) use subscription::{Event, Subscription};
 
 /// A running gateway. Clones share it, and its background work ends with the last of them.
 #[derive(Clone)]

@@ -1,32 +1,42 @@
-//! Parses and plans each operation once, and keeps the large ones off the I/O threads.
+//! Parses and plans each operation once, and keeps the results within `limits.plan_cache_size`.
 
 use std::hash::{Hash, Hasher};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, LazyLock};
 
 use foldhash::fast::RandomState;
 use http::HeaderName;
 use moka::policy::EvictionPolicy;
 use moka::sync::Cache;
 use sha2::{Digest, Sha256};
-use tokio::sync::Semaphore;
 
 use super::Generation;
+use crate::budget::Budget;
 use crate::config::Limits;
 use crate::fault::{Code, GatewayError, RequestError};
-use crate::operation::{Operation, Variant};
-use crate::plan::{Options, Plan, Rejected, plan};
+use crate::operation::{ClientDocument, Operation, Variant};
+use crate::plan::{Options, Plan, Rejected};
 
-/// What is parsed or planned in about a millisecond stays on the thread that has the request.
-const QUICK_BYTES: usize = 4096;
-const QUICK_FIELDS: usize = 300;
 const SIGHTINGS: usize = 8192;
+/// What moka and the entry's own few allocations take.
+const ENTRY_OVERHEAD: usize = 600;
+/// moka evicts only now and then, which is too late after an entry of this size.
+const HEAVY: usize = 64 << 10;
 
 pub(super) struct Operations {
-    parsed: Cache<Key, Arc<Parsed>, RandomState>,
-    variants: Cache<([u8; 32], Variant), Arc<PlannedOperation>, RandomState>,
+    parsed: Cache<Key, Weighed<Parsed>, RandomState>,
+    variants: Cache<([u8; 32], Variant), Weighed<PlannedOperation>, RandomState>,
     /// Part of the digest of operations that were seen lately, and not kept.
     sightings: Box<[AtomicU64]>,
+}
+
+/// A value with the bytes that it holds, which take a walk to count.
+struct Weighed<T>(Arc<T>, usize);
+
+impl<T> Clone for Weighed<T> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0), self.1)
+    }
 }
 
 pub(super) struct Parsed {
@@ -79,12 +89,26 @@ impl moka::Equivalent<Key> for KeyRef<'_> {
 
 fn bounded<K: Hash + Eq + Send + Sync + 'static, V: Send + Sync + 'static>(
     bytes: usize,
-    weigh: fn(&V) -> usize,
-) -> Cache<K, Arc<V>, RandomState> {
+) -> Cache<K, Weighed<V>, RandomState> {
     let builder = Cache::builder().max_capacity(bytes as u64).eviction_policy(EvictionPolicy::lru());
     builder
-        .weigher(move |_, value: &Arc<V>| weigh(value).try_into().unwrap_or(u32::MAX))
+        .weigher(|_, value: &Weighed<V>| value.1.try_into().unwrap_or(u32::MAX))
         .build_with_hasher(RandomState::default())
+}
+
+fn keep<K: Hash + Eq + Send + Sync + 'static, V: Send + Sync + 'static>(
+    cache: &Cache<K, Weighed<V>, RandomState>,
+    key: K,
+    value: &Arc<V>,
+    weight: usize,
+) {
+    // An entry that is too large would push out all the others first.
+    if cache.policy().max_capacity().is_none_or(|most| (weight + ENTRY_OVERHEAD) as u64 <= most) {
+        cache.insert(key, Weighed(Arc::clone(value), weight + ENTRY_OVERHEAD));
+        if weight > HEAVY {
+            cache.run_pending_tasks();
+        }
+    }
 }
 
 impl Operations {
@@ -98,10 +122,8 @@ impl Operations {
     pub(super) fn new(limits: &Limits) -> Self {
         let half = limits.plan_cache_size.0 / 2;
         Self {
-            parsed: bounded(half, |parsed: &Parsed| {
-                parsed.operation.weight() + parsed.only_plan.as_ref().map_or(0, |planned| planned.plan.weight())
-            }),
-            variants: bounded(half, |planned: &PlannedOperation| planned.operation.weight() + planned.plan.weight()),
+            parsed: bounded(half),
+            variants: bounded(half),
             sightings: (0..SIGHTINGS).map(|_| AtomicU64::new(0)).collect(),
         }
     }
@@ -116,94 +138,76 @@ impl Operations {
     }
 }
 
-/// Runs heavy work on a blocking thread, no more at once than there are cores.
-pub(crate) async fn off_thread<T: Send + 'static>(
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T, GatewayError> {
-    static CORES: LazyLock<Semaphore> =
-        LazyLock::new(|| Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)));
-    let permit = CORES.acquire().await;
-    let outcome = tokio::task::spawn_blocking(move || (work(), drop(permit)).0).await;
-    outcome.map_err(|_| GatewayError::new(Code::InternalError, "The gateway failed to process the request"))
-}
-
 impl Generation {
     pub(super) fn known(&self, text: &str, name: Option<&str>) -> Option<Arc<Parsed>> {
-        self.operations.parsed.get(&KeyRef(text, name))
+        Some(self.operations.parsed.get(&KeyRef(text, name))?.0)
     }
 
-    pub(super) async fn parse(self: &Arc<Self>, text: &str, name: Option<&str>) -> Result<Arc<Parsed>, RequestError> {
-        let operation = Arc::new(if text.len() <= QUICK_BYTES {
-            Operation::parse(&self.graph, &self.config.settings.limits, text, name)?
-        } else {
-            let (generation, text, name) = (Arc::clone(self), text.to_owned(), name.map(str::to_owned));
-            off_thread(move || {
-                Operation::parse(&generation.graph, &generation.config.settings.limits, &text, name.as_deref())
-            })
-            .await??
-        });
-        if operation.introspects && !self.config.settings.server.introspection {
-            return Err(GatewayError::new(
-                Code::GraphqlValidationFailed,
-                "Introspection is turned off by `server.introspection`",
-            )
-            .into());
+    pub(super) async fn parse(
+        &self,
+        text: &str,
+        name: Option<&str>,
+        budget: &Budget,
+    ) -> Result<Arc<Parsed>, RequestError> {
+        let settings = &self.config.settings;
+        let document = budget.compute(|| ClientDocument::parse(text, &settings.limits, budget)).await?;
+        let validate = move || document.operation(&self.graph, &settings.limits, name, budget);
+        let operation = Arc::new(budget.compute(validate).await?);
+        if operation.introspects && !settings.server.introspection {
+            let message = "Introspection is turned off by `server.introspection`";
+            return Err(GatewayError::new(Code::GraphqlValidationFailed, message).into());
         }
-        let mut only_plan = None;
-        if !operation.has_switches() && !operation.defers_or_streams {
-            only_plan =
-                Some(self.plan(&operation, Variant::default(), Rejected::default(), self.tracks_nodes()).await?);
-        }
-        // A name has no space in it, so this can be read in one way only.
-        let digest = Sha256::new()
-            .chain_update(operation.name().unwrap_or_default())
-            .chain_update(" ")
-            .chain_update(text)
-            .finalize()
-            .into();
-        let parsed = Arc::new(Parsed { operation: Arc::clone(&operation), digest, only_plan });
-        if self.operations.admits(&digest) {
-            self.operations.parsed.insert(Key(operation, name.map(Box::from)), Arc::clone(&parsed));
-        }
-        Ok(parsed)
+        let plan_and_keep = || {
+            let mut only_plan = None;
+            if operation.has_one_plan() {
+                let (variant, rejected) = (&Variant::default(), &Rejected::default());
+                only_plan = Some(self.plan(
+                    &operation,
+                    Options { variant, tracks_nodes: self.tracks_nodes(), rejected },
+                    budget,
+                )?);
+            }
+            // A name has no space in it, so this can be read in one way only.
+            let hasher = Sha256::new().chain_update(operation.name().unwrap_or_default()).chain_update(" ");
+            let digest = hasher.chain_update(text).finalize().into();
+            let parsed = Arc::new(Parsed { operation: Arc::clone(&operation), digest, only_plan });
+            if self.operations.admits(&digest) {
+                let plan_weight = parsed.only_plan.as_ref().map_or(0, |planned| planned.plan.weight());
+                let weight = operation.weight() + plan_weight + name.map_or(0, str::len);
+                keep(&self.operations.parsed, Key(Arc::clone(&operation), name.map(Box::from)), &parsed, weight);
+            }
+            Ok(parsed)
+        };
+        budget.compute(plan_and_keep).await
     }
 
     pub(super) async fn variant(
-        self: &Arc<Self>,
+        &self,
         parsed: &Parsed,
-        variant: Variant,
+        variant: &Variant,
+        budget: &Budget,
     ) -> Result<Arc<PlannedOperation>, GatewayError> {
-        let key = (parsed.digest, variant);
-        if let Some(planned) = self.operations.variants.get(&key) {
+        let key = (parsed.digest, variant.clone());
+        if let Some(Weighed(planned, _)) = self.operations.variants.get(&key) {
             return Ok(planned);
         }
-        let planned = self.plan(&parsed.operation, key.1.clone(), Rejected::default(), self.tracks_nodes()).await?;
-        self.operations.variants.insert(key, Arc::clone(&planned));
-        Ok(planned)
+        let plan_and_keep = || {
+            let options = Options { variant, tracks_nodes: self.tracks_nodes(), rejected: &Rejected::default() };
+            let planned = self.plan(&parsed.operation, options, budget)?;
+            let weight = planned.operation.weight() + planned.plan.weight() + size_of_val(&variant.switches[..]);
+            keep(&self.operations.variants, key.clone(), &planned, weight);
+            Ok(planned)
+        };
+        budget.compute(plan_and_keep).await
     }
 
-    pub(super) async fn plan(
-        self: &Arc<Self>,
+    pub(super) fn plan(
+        &self,
         operation: &Arc<Operation>,
-        variant: Variant,
-        rejected: Rejected,
-        tracks_nodes: bool,
+        options: Options<'_>,
+        budget: &Budget,
     ) -> Result<Arc<PlannedOperation>, GatewayError> {
-        let most_fields = self.config.settings.limits.fields;
-        let (generation, planned) = (Arc::clone(self), Arc::clone(operation));
-        let plan_within = move |most_fields| {
-            plan(
-                &generation.graph,
-                &planned,
-                Options { variant: &variant, tracks_nodes, rejected: &rejected, most_fields },
-            )
-        };
-        let plan = match plan_within(QUICK_FIELDS.min(most_fields)) {
-            Err(fault) if fault.extensions.code == Code::LimitExceeded && most_fields > QUICK_FIELDS => {
-                off_thread(move || plan_within(most_fields)).await??
-            }
-            outcome => outcome?,
-        };
+        let plan = crate::plan::plan(&self.graph, operation, options, budget)?;
         let services = || plan.services.iter().map(|service| &self.services[service.index()]);
         let mut credentials: Vec<HeaderName> =
             services().flat_map(|service| service.credential_headers()).cloned().collect();

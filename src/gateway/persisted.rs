@@ -7,10 +7,11 @@ use foldhash::HashSet;
 use sha2::{Digest, Sha256};
 
 use super::{Generation, Request};
+use crate::budget::Budget;
 use crate::config::{Config, Diagnostic, Limits, read_text};
 use crate::fault::{Code, GatewayError};
 use crate::graph::Graph;
-use crate::operation::Operation;
+use crate::operation::{operation_names, parse_operation};
 
 #[derive(Default)]
 pub(crate) struct Manifest {
@@ -40,9 +41,9 @@ impl Manifest {
     pub(crate) fn check(&self, graph: &Graph, limits: &Limits) -> Vec<Diagnostic> {
         let mut problems = Vec::new();
         for (id, text) in &self.by_id {
-            let name = Operation::names_in(text).into_iter().next().flatten();
+            let name = operation_names(text).into_iter().next().flatten();
             let title = name.as_ref().map_or_else(|| format!("`{id}`"), |name| format!("`{id}` ({name})"));
-            for fault in Operation::parse(graph, limits, text, name.as_deref())
+            for fault in parse_operation(graph, limits, text, name.as_deref(), &Budget::blocking(limits))
                 .err()
                 .into_iter()
                 .flat_map(|refusal| refusal.errors)
@@ -96,6 +97,7 @@ impl Registered {
         &self,
         generation: &Generation,
         request: &'r Request<'_>,
+        budget: &Budget,
     ) -> Result<Document<'r>, GatewayError> {
         let (settings, manifest) = (&generation.config.settings.persisted_queries, &generation.manifest);
         let may_register = settings.automatic && !settings.only;
@@ -108,7 +110,8 @@ impl Registered {
                 Err(GatewayError::new(Code::BadRequest, "The request has no `query`, and no id of a persisted one"))
             }
             (None, Some(id)) => {
-                match listed().or_else(|| self.0.get(&id.to_ascii_lowercase()).filter(|_| may_register)) {
+                let registered = || if may_register { self.0.get(&id.to_ascii_lowercase()) } else { None };
+                match listed().or_else(registered) {
                     Some(text) => Ok(Document::Stored(text)),
                     None if request.document_id.is_none() && !settings.automatic && !settings.only => {
                         Err(GatewayError::new(Code::PersistedQueryNotSupported, "PersistedQueryNotSupported"))
@@ -120,13 +123,16 @@ impl Registered {
                 Code::PersistedQueryRequired,
                 "Only the operations in the manifest are served, as `persisted_queries.only` is set",
             )),
-            (Some(text), _) => match request.query_hash.as_deref().filter(|_| may_register) {
-                Some(hash) if hash.eq_ignore_ascii_case(&format!("{:x}", Sha256::digest(text))) => {
-                    Ok(Document::Registering(text, hash.to_ascii_lowercase()))
+            (Some(text), _) => {
+                let (Some(hash), true) = (request.query_hash.as_deref(), may_register) else {
+                    return Ok(Document::Sent(text));
+                };
+                budget.spend(text.len())?;
+                if !hash.eq_ignore_ascii_case(&format!("{:x}", Sha256::digest(text))) {
+                    return Err(GatewayError::new(Code::BadRequest, "`sha256Hash` is not the SHA-256 of `query`"));
                 }
-                Some(_) => Err(GatewayError::new(Code::BadRequest, "`sha256Hash` is not the SHA-256 of `query`")),
-                None => Ok(Document::Sent(text)),
-            },
+                Ok(Document::Registering(text, hash.to_ascii_lowercase()))
+            }
         }
     }
 }

@@ -43,10 +43,9 @@ impl PurgeRequest {
         for id in &self.ids {
             let mut buffer = Buffer::new();
             let node = graph.require_global_id(id, &mut buffer)?;
-            graph[node.ty]
-                .node
-                .as_ref()
-                .inspect(|info| purge.add_nodes(graph, info.owner, &[(node.ty, key_hash(node.key))], &[]));
+            if let Some(info) = &graph[node.ty].node {
+                purge.add_nodes(graph, info.owner, &[(node.ty, key_hash(node.key))], &[]);
+            }
         }
         for name in &self.types {
             let possible = graph.type_named(name).into_iter().flat_map(|ty| &graph[ty].possible);

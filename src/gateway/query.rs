@@ -11,10 +11,13 @@ use tokio::sync::{mpsc, oneshot};
 use super::Gateway;
 use super::operations::PlannedOperation;
 use super::run::{Prepared, Run};
+use crate::budget::{movable, steps_for_bytes};
 use crate::cache::{Payload, Role, Start};
-use crate::execute::{self, Format, Outcome};
+use crate::execute::{Context, Format, Outcome, run_in_pieces, run_query};
 use crate::fault::RequestError;
 use crate::upstream::{Caller, is_hop_by_hop, list_items};
+
+const STEPS_PER_TAG: usize = 12;
 
 #[derive(Clone)]
 pub(crate) struct Reply {
@@ -69,9 +72,11 @@ fn key_of(
     push(&mut key, prepared.raw_variables.as_bytes());
     let public_length = key.len();
     for name in &planned.credentials {
-        for value in headers.get_all(name).iter().filter(|_| !is_hop_by_hop(name, headers)) {
-            key.push(1);
-            push(&mut key, value.as_bytes());
+        if headers.contains_key(name) && !is_hop_by_hop(name, headers) {
+            for value in headers.get_all(name) {
+                key.push(1);
+                push(&mut key, value.as_bytes());
+            }
         }
         key.push(0);
     }
@@ -87,14 +92,17 @@ impl Gateway {
         format: Option<Format>,
     ) -> Result<(Reply, Option<BoxStream<'static, Bytes>>), RequestError> {
         let planned = prepared.plan(format.is_some()).await?;
-        let format = format.filter(|_| planned.plan.is_incremental);
+        let format = if planned.plan.is_incremental { format } else { None };
         let (purges, metrics) = (&self.shared.purges, self.shared.metrics.as_ref());
         let asks = |directive: &str| {
             list_items(&caller.headers, header::CACHE_CONTROL).any(|item| item.eq_ignore_ascii_case(directive))
         };
 
         let mut storing = None;
-        if let Some(store) = prepared.generation.store.as_ref().filter(|_| purges.is_in_sync() && !asks("no-store")) {
+        if let Some(store) = prepared.generation.store.as_ref()
+            && purges.is_in_sync()
+            && !asks("no-store")
+        {
             let (key, public_length) = key_of(&prepared, &planned, &caller.headers, format);
             // In this order, so that the clock includes the purge that a receipt names.
             let is_refetch = asks("no-cache") || !purges.has_seen(&caller.headers);
@@ -142,7 +150,7 @@ impl Gateway {
             return Ok((fetch(run, storing).await, None));
         };
         let generation = Arc::clone(&run.generation);
-        let (flight, role) = generation.flights.join(key, start, Box::pin(fetch(run, storing)));
+        let (flight, role) = generation.flights.join(key, start, movable(fetch(run, storing)));
         let reply = flight.await;
         let reply = match role {
             Role::Leader => reply,
@@ -165,22 +173,31 @@ impl Gateway {
         let (sender, mut receiver) = mpsc::unbounded_channel();
         let (start, started) = oneshot::channel();
         let status = status_of(storing.as_ref(), false);
-        self.shared.tasks.spawn(async move {
+        let client = sender.clone();
+        let work = movable(async move {
             let (context, mut start, mut earlier) = (run.context(), Some(start), Vec::new());
             let mut emit = |piece: Bytes, headers: &HeaderMap| {
-                start.take().map(|start| start.send(headers.clone()));
+                if let Some(start) = start.take() {
+                    let _ = start.send(headers.clone());
+                }
                 let _ = sender.send(piece);
             };
-            let outcome = tokio::select! {
-                outcome = execute::query_in_pieces(&context, format, |piece, headers| {
-                    earlier.extend(storing.as_ref().map(|_| piece.clone()));
-                    emit(piece, headers);
-                }) => outcome,
-                () = sender.closed() => return,
+            let keep_and_emit = |piece: Bytes, headers: &HeaderMap| {
+                if storing.is_some() {
+                    earlier.push(piece.clone());
+                }
+                emit(piece, headers);
             };
+            let outcome = run_in_pieces(&context, format, keep_and_emit).await;
             let (last, headers) = (outcome.body.clone(), outcome.headers.clone());
-            conclude(&run, outcome, earlier, storing);
+            conclude(&run, outcome, earlier, storing).await;
             emit(last, &headers);
+        });
+        self.shared.tasks.spawn(async move {
+            tokio::select! {
+                () = work => {}
+                () = client.closed() => {}
+            }
         });
         let headers = started.await.ok().map(Box::new);
         let reply =
@@ -190,18 +207,18 @@ impl Gateway {
 }
 
 async fn fetch(mut run: Run, storing: Option<Storing>) -> Reply {
-    let mut context = execute::Context { tracks_nodes: storing.is_some(), ..run.context() };
+    let mut context = Context { tracks_nodes: storing.is_some(), ..run.context() };
     // The time spent waiting for another's fetch counts.
     if let Some(storing) = &storing {
         context.deadline -= storing.start.instant().elapsed();
     }
-    let (deadline, mut outcome) = (context.deadline, execute::query(&context).await);
+    let (deadline, mut outcome) = (context.deadline, run_query(&context).await);
     // A key that the client did not select must not cost it the answer.
     if outcome.identity_failed && Box::pin(run.drop_identities()).await.is_ok() {
-        let context = execute::Context { tracks_nodes: false, deadline, ..run.context() };
-        outcome = Box::pin(execute::query(&context)).await;
+        let context = Context { tracks_nodes: false, deadline, ..run.context() };
+        outcome = Box::pin(run_query(&context)).await;
     }
-    conclude(&run, outcome, Vec::new(), storing)
+    conclude(&run, outcome, Vec::new(), storing).await
 }
 
 fn status_of(storing: Option<&Storing>, is_stored: bool) -> CacheStatus {
@@ -213,9 +230,9 @@ fn status_of(storing: Option<&Storing>, is_stored: bool) -> CacheStatus {
 }
 
 /// Stores the response if it may be stored.
-fn conclude(run: &Run, outcome: Outcome, earlier: Vec<Bytes>, storing: Option<Storing>) -> Reply {
-    let (generation, payload) = (&run.generation, Payload::new(earlier, outcome.body));
-    let stored = storing.as_ref().zip(outcome.dependencies).and_then(|(storing, found)| {
+async fn conclude(run: &Run, outcome: Outcome, earlier: Vec<Bytes>, storing: Option<Storing>) -> Reply {
+    let (generation, payload, mut stored) = (&run.generation, Payload::new(earlier, outcome.body), None);
+    if let (Some(storing), Some(found), Some(store)) = (&storing, &outcome.dependencies, &generation.store) {
         // `node` may reach any service, but an answer for which no credential was sent is everyone's.
         let is_public = !found.services.is_empty()
             && found
@@ -223,12 +240,16 @@ fn conclude(run: &Run, outcome: Outcome, earlier: Vec<Bytes>, storing: Option<St
                 .iter()
                 .all(|service| generation.services[service.index()].credential_headers().is_empty());
         let key = if is_public { &storing.key[..storing.public_length] } else { &storing.key };
-        generation.store.as_ref()?.insert(key, &payload, &generation.graph, &found, storing.start)
-    });
+        let insert = || {
+            run.budget.spend(found.nodes.len() * STEPS_PER_TAG + steps_for_bytes(payload.body.len())).ok()?;
+            store.insert(key, &payload, &generation.graph, found, storing.start)
+        };
+        stored = run.budget.compute(insert).await;
+    }
     Reply {
         status: status_of(storing.as_ref(), stored.is_some()),
         payload: stored.unwrap_or_else(|| Arc::new(payload)),
-        headers: (!outcome.headers.is_empty()).then(|| Box::new(outcome.headers)),
+        headers: if outcome.headers.is_empty() { None } else { Some(Box::new(outcome.headers)) },
         has_errors: outcome.has_errors,
     }
 }

@@ -7,10 +7,11 @@ use tokio::time::Instant;
 
 use super::operations::{Parsed, PlannedOperation};
 use super::{Gateway, Generation, Request};
+use crate::budget::Budget;
 use crate::execute::Context;
 use crate::fault::{GatewayError, RequestError};
 use crate::operation::{Variables, Variant};
-use crate::plan::{Bound, Rejected, bind};
+use crate::plan::{Bound, Options, Rejected};
 use crate::upstream::{Caller, Uploads};
 
 /// A request whose document is valid. Its variables are still unread, as a cache hit does not need them.
@@ -18,6 +19,7 @@ pub(crate) struct Prepared<'r> {
     pub(super) generation: Arc<Generation>,
     pub(super) parsed: Arc<Parsed>,
     pub(super) raw_variables: &'r str,
+    budget: Budget,
     variables: Option<Variables>,
     variant: Variant,
     /// Each file's name, with a path that it fills.
@@ -28,6 +30,7 @@ pub(crate) struct Prepared<'r> {
 /// An operation with its plan and its arguments.
 pub(super) struct Run {
     pub(super) generation: Arc<Generation>,
+    pub(super) budget: Budget,
     planned: Arc<PlannedOperation>,
     variables: Variables,
     variant: Variant,
@@ -37,20 +40,23 @@ pub(super) struct Run {
 }
 
 impl Gateway {
+    /// The future that calls this and runs the operation must be [`movable`](crate::budget::movable).
     pub(crate) async fn prepare<'r>(&self, request: &'r Request<'_>) -> Result<Prepared<'r>, RequestError> {
         let generation = self.generation()?;
-        let document = self.shared.registered.document(&generation, request)?;
+        let budget = Budget::new(&generation.config.settings.limits);
+        let document = budget.compute(|| self.shared.registered.document(&generation, request, &budget)).await?;
         let name = request.operation_name.as_deref();
         let parsed = match generation.known(document.text(), name) {
             Some(parsed) => parsed,
             // Boxed, so that the rare path does not make every request's future large.
-            None => Box::pin(generation.parse(document.text(), name)).await?,
+            None => Box::pin(generation.parse(document.text(), name, &budget)).await?,
         };
         self.shared.registered.register(document);
         Ok(Prepared {
             generation,
             parsed,
             raw_variables: &request.variables,
+            budget,
             variables: None,
             variant: Variant::default(),
             files: Vec::new(),
@@ -72,33 +78,43 @@ impl Prepared<'_> {
         (self.uploads, self.files) = (Some(uploads), files);
     }
 
-    fn take_variables(&mut self) -> Result<Variables, RequestError> {
+    async fn take_variables(&mut self) -> Result<Variables, RequestError> {
         if let Some(variables) = self.variables.take() {
             return Ok(variables);
         }
-        let mut variables = Variables::parse(self.raw_variables.as_bytes(), &self.generation.config.settings.limits)?;
-        self.files.iter().try_for_each(|(file, path)| variables.attach(path, file))?;
-        variables.coerce(&self.generation.graph.schema, &self.parsed.operation)?;
-        Ok(variables)
+        let Self { generation, parsed, raw_variables, budget, files, .. } = &*self;
+        let read = || {
+            let mut variables = Variables::parse(raw_variables.as_bytes(), &generation.config.settings.limits, budget)?;
+            files.iter().try_for_each(|(file, path)| variables.attach(path, file))?;
+            variables.coerce(&generation.graph.schema, &parsed.operation, budget)?;
+            Ok(variables)
+        };
+        budget.compute(read).await
     }
 
     pub(super) async fn plan(&mut self, accepts_pieces: bool) -> Result<Arc<PlannedOperation>, RequestError> {
-        if let Some(planned) = &self.parsed.only_plan {
-            return Ok(Arc::clone(planned));
+        match &self.parsed.only_plan {
+            Some(planned) => Ok(Arc::clone(planned)),
+            None => Box::pin(self.plan_variant(accepts_pieces)).await,
         }
-        let variables = self.take_variables()?;
-        self.variant = self.parsed.operation.variant(&variables, accepts_pieces)?;
+    }
+
+    async fn plan_variant(&mut self, accepts_pieces: bool) -> Result<Arc<PlannedOperation>, RequestError> {
+        let variables = self.take_variables().await?;
+        self.variant = variables.variant(&self.parsed.operation, accepts_pieces)?;
         self.variables = Some(variables);
-        Ok(Box::pin(self.generation.variant(&self.parsed, self.variant.clone())).await?)
+        Ok(self.generation.variant(&self.parsed, &self.variant, &self.budget).await?)
     }
 
     pub(super) async fn bind(mut self, planned: Arc<PlannedOperation>, caller: Caller) -> Result<Run, RequestError> {
-        let (variables, generation) = (self.take_variables()?, self.generation);
-        let (planned, bound) = generation.bind(planned, &variables, &self.variant, generation.tracks_nodes()).await?;
-        if let Some(uploads) = &self.uploads {
+        let variables = self.take_variables().await?;
+        let Self { generation, budget, variant, uploads, .. } = self;
+        let bind = || generation.bind(&planned, &variables, &variant, generation.tracks_nodes(), &budget);
+        let (planned, bound) = budget.compute(bind).await?;
+        if let Some(uploads) = &uploads {
             uploads.expect(bound.files.iter().map(|file| &file.name)).await;
         }
-        Ok(Run { generation, planned, variables, variant: self.variant, bound, caller, uploads: self.uploads })
+        Ok(Run { generation, budget, planned, variables, variant, bound, caller, uploads })
     }
 
     /// For an operation that is never answered from the cache.
@@ -109,22 +125,24 @@ impl Prepared<'_> {
 }
 
 impl Generation {
-    async fn bind(
-        self: &Arc<Self>,
-        mut planned: Arc<PlannedOperation>,
+    fn bind(
+        &self,
+        planned: &Arc<PlannedOperation>,
         variables: &Variables,
         variant: &Variant,
         tracks_nodes: bool,
+        budget: &Budget,
     ) -> Result<(Arc<PlannedOperation>, Bound), GatewayError> {
-        let mut rejected = Rejected::default();
+        let (mut planned, mut rejected) = (Arc::clone(planned), Rejected::default());
         loop {
-            let mut bound = bind(&self.graph, &planned.plan, variables, &self.config.settings.limits)?;
+            let mut bound =
+                crate::plan::bind(&self.graph, &planned.plan, variables, &self.config.settings.limits, budget)?;
             if bound.rejected.is_empty() {
                 return Ok((planned, bound));
             }
             // The prebuilt text would send the refused argument, so this request gets a plan without that field.
             rejected.extend(bound.rejected.drain());
-            planned = Box::pin(self.plan(&planned.operation, variant.clone(), rejected.clone(), tracks_nodes)).await?;
+            planned = self.plan(&planned.operation, Options { variant, tracks_nodes, rejected: &rejected }, budget)?;
         }
     }
 }
@@ -132,9 +150,12 @@ impl Generation {
 impl Run {
     /// Plans again, without the keys that only the cache needs.
     pub(super) async fn drop_identities(&mut self) -> Result<(), GatewayError> {
-        let (generation, variant) = (&self.generation, &self.variant);
-        let planned = generation.plan(&self.planned.operation, variant.clone(), Rejected::default(), false).await?;
-        (self.planned, self.bound) = generation.bind(planned, &self.variables, variant, false).await?;
+        let Self { generation, budget, planned, variables, variant, .. } = &*self;
+        let plan_again = || {
+            let options = Options { variant, tracks_nodes: false, rejected: &Rejected::default() };
+            generation.bind(&generation.plan(&planned.operation, options, budget)?, variables, variant, false, budget)
+        };
+        (self.planned, self.bound) = budget.compute(plan_again).await?;
         Ok(())
     }
 
@@ -145,6 +166,7 @@ impl Run {
             graph: &generation.graph,
             services: &generation.services,
             limits: &settings.limits,
+            budget: &self.budget,
             operation: &self.planned.operation,
             plan: &self.planned.plan,
             variables: &self.variables,

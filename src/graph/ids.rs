@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 
 use apollo_compiler::ast::Type;
 
-use super::model::{Graph, IdUse, ServiceId, TypeId};
+use super::model::{Graph, IdUse, Provider, ServiceId, TypeId};
 use crate::config::{Dialect, KeyFormat};
 use crate::fault::{Code, GatewayError, excerpt};
 use crate::id::{Buffer, IdParts};
@@ -20,7 +20,7 @@ pub(crate) struct Identified<'a> {
 /// Where a key is sent.
 #[derive(Clone, Copy)]
 pub(crate) struct KeyTarget {
-    pub(crate) service: ServiceId,
+    pub(crate) provider: Provider,
     form: KeyForm,
 }
 
@@ -44,12 +44,12 @@ impl KeyTarget {
             "Float" => KeyForm::Float,
             _ => KeyForm::Unknown,
         };
-        Self { service, form }
+        Self { provider: service.into(), form }
     }
 
     /// Where the receiving type is not known.
-    pub(crate) fn untyped(service: ServiceId, is_number: bool) -> Self {
-        Self { service, form: if is_number { KeyForm::Integer } else { KeyForm::Text } }
+    pub(crate) fn untyped(provider: Provider, is_number: bool) -> Self {
+        Self { provider, form: if is_number { KeyForm::Integer } else { KeyForm::Text } }
     }
 
     pub(crate) fn is_number(self) -> bool {
@@ -72,30 +72,33 @@ fn fits_int(key: &[u8]) -> bool {
 }
 
 impl Graph {
-    pub(crate) fn dialect(&self, service: ServiceId, ty: Option<TypeId>) -> Dialect {
-        match self.services.get(service.index()) {
+    pub(crate) fn dialect(&self, provider: Provider, ty: Option<TypeId>) -> Dialect {
+        match self.service(provider) {
             None => Dialect::Global,
             Some(_) if !self.translates_ids => Dialect::Local,
-            Some(info) => ty.and_then(|ty| self[ty].source(service)).map_or(info.dialect, |source| source.dialect),
+            Some(info) => ty.and_then(|ty| self[ty].source(provider)).map_or(info.dialect, |source| source.dialect),
         }
     }
 
     /// The node type that a service means by a name in an id, even if it does not declare that type.
-    pub(crate) fn node_type_in(&self, service: ServiceId, name: &str) -> Option<TypeId> {
+    pub(crate) fn node_type_in(&self, provider: Provider, name: &str) -> Option<TypeId> {
         // A hidden type is the service's own, and has nothing to do with another service's type of that name.
-        let is_hidden = || self.services.get(service.index()).is_some_and(|info| info.hidden_types.contains(name));
+        let is_hidden = || self.service(provider).is_some_and(|info| info.hidden_types.contains(name));
         let stitched = || self.type_named(name).filter(|&ty| self[ty].has_identity());
         let elsewhere = || if is_hidden() { None } else { stitched().or_else(|| self.called_so_by_owner(name)) };
-        self.type_in(service, name).or_else(elsewhere).filter(|&ty| self[ty].has_identity())
+        self.type_in(provider, name).or_else(elsewhere).filter(|&ty| self[ty].has_identity())
     }
 
     /// The node type that its owner calls `own`, if there is just one.
     fn called_so_by_owner(&self, own: &str) -> Option<TypeId> {
-        let mut found = self.services.iter().enumerate().filter_map(|(index, info)| {
+        let mut found = self.services.iter_enumerated().filter_map(|(service, info)| {
             let ty = *info.types.get(own)?;
-            (self[ty].node.as_ref()?.owner.index() == index).then_some(ty)
+            (self[ty].node.as_ref()?.owner == service).then_some(ty)
         });
-        found.next().filter(|_| found.next().is_none())
+        match (found.next(), found.next()) {
+            (only, None) => only,
+            _ => None,
+        }
     }
 
     /// Reads a client's id. `Ok(None)` means that the text is no global id of this graph.
@@ -104,9 +107,10 @@ impl Graph {
         id: &'a str,
         buffer: &'a mut Buffer,
     ) -> Result<Option<Identified<'a>>, GatewayError> {
-        let Some(parts) = Dialect::Global.read(id.as_bytes(), buffer).filter(|_| self.translates_ids) else {
+        if !self.translates_ids {
             return Ok(None);
-        };
+        }
+        let Some(parts) = Dialect::Global.read(id.as_bytes(), buffer) else { return Ok(None) };
         let Some((ty, node)) = self.type_named(parts.type_name).and_then(|ty| Some((ty, self[ty].node.as_ref()?)))
         else {
             return Ok(None);
@@ -154,7 +158,7 @@ impl Graph {
     #[inline]
     pub(crate) fn read_service_id<'a>(
         &self,
-        service: ServiceId,
+        provider: Provider,
         usage: IdUse,
         id: &'a [u8],
         buffer: &'a mut Buffer,
@@ -165,20 +169,20 @@ impl Graph {
             IdUse::Reference(ty) | IdUse::Own(ty) => Some(ty),
         };
         let bare = expected.map(|ty| Identified { ty, key: id });
-        let dialect = self.dialect(service, expected);
+        let dialect = self.dialect(provider, expected);
         if dialect == Dialect::Local {
             return bare;
         }
         let decoded = dialect.read(id, buffer).and_then(|parts| {
-            let as_expected = expected.filter(|&ty| self.name_in_ids(service, ty, dialect) == parts.type_name);
+            let as_expected = expected.filter(|&ty| self.name_in_ids(provider, ty, dialect) == parts.type_name);
             let ty = as_expected
-                .or_else(|| self.node_type_in(service, parts.type_name).filter(|&ty| self[ty].node.is_some()))?;
+                .or_else(|| self.node_type_in(provider, parts.type_name).filter(|&ty| self[ty].node.is_some()))?;
             Some(Identified { ty, key: parts.key })
         });
         match usage {
             IdUse::Own(ty) if decoded.is_none_or(|found| found.ty != ty) => {
                 self.warn_of_ids(
-                    service,
+                    provider,
                     ty,
                     "do not decode as its `ids` setting says; if they are opaque, set `ids = \"local\"`",
                 );
@@ -190,49 +194,49 @@ impl Graph {
 
     /// Warns if one of the first ids of a `local` service is evidently of another dialect.
     #[inline]
-    pub(crate) fn check_local_id(&self, service: ServiceId, ty: TypeId, id: &[u8]) {
+    pub(crate) fn check_local_id(&self, provider: Provider, ty: TypeId, id: &[u8]) {
         const IDS_TO_CHECK: u32 = 1000;
-        let Some(checked) = self.services.get(service.index()).map(|info| &info.ids_checked) else { return };
+        let Some(checked) = self.service(provider).map(|info| &info.ids_checked) else { return };
         if checked.load(Ordering::Relaxed) >= IDS_TO_CHECK {
             return;
         }
         checked.fetch_add(1, Ordering::Relaxed);
-        if self.dialect(service, Some(ty)) != Dialect::Local {
+        if self.dialect(provider, Some(ty)) != Dialect::Local {
             return;
         }
         let names_type = |dialect: Dialect| {
-            dialect.read(id, &mut Buffer::new()).is_some_and(|parts| parts.type_name == self.name_in(service, ty))
+            dialect.read(id, &mut Buffer::new()).is_some_and(|parts| parts.type_name == self.name_in(provider, ty))
         };
         if names_type(Dialect::Global) {
             self.warn_of_ids(
-                service,
+                provider,
                 ty,
                 "are global ids already, but its `ids` setting is \"local\"; set `ids = \"global\"`",
             );
         } else if names_type(Dialect::Relay) {
-            self.warn_of_ids(service, ty, "look like Relay's, but its `ids` setting is \"local\"; if others know the bare key, set `ids = \"relay\"`");
+            self.warn_of_ids(provider, ty, "look like Relay's, but its `ids` setting is \"local\"; if others know the bare key, set `ids = \"relay\"`");
         }
     }
 
     #[cold]
-    fn warn_of_ids(&self, service: ServiceId, ty: TypeId, problem: &str) {
-        if let Some(info) =
-            self.services.get(service.index()).filter(|info| !info.warned_of_ids.swap(true, Ordering::Relaxed))
+    fn warn_of_ids(&self, provider: Provider, ty: TypeId, problem: &str) {
+        if let Some(info) = self.service(provider)
+            && !info.warned_of_ids.swap(true, Ordering::Relaxed)
         {
             tracing::warn!("the `{}` ids of the service `{}` {problem}", self[ty].name, info.name);
         }
     }
 
-    pub(crate) fn name_in(&self, service: ServiceId, ty: TypeId) -> &str {
-        self[ty].source(service).map_or(&self[ty].name, |source| &source.own)
+    pub(crate) fn name_in(&self, provider: impl Into<Provider>, ty: TypeId) -> &str {
+        self[ty].source(provider).map_or(&self[ty].name, |source| &source.own)
     }
 
     /// A `relay` service that only refers to a type holds a `relay` owner's ids, which no `rename` or `prefix` changes.
-    fn name_in_ids(&self, service: ServiceId, ty: TypeId, dialect: Dialect) -> &str {
+    fn name_in_ids(&self, provider: Provider, ty: TypeId, dialect: Dialect) -> &str {
         let def = &self[ty];
         let owners =
             || def.source(def.node.as_ref()?.owner).filter(|owner| [owner.dialect, dialect] == [Dialect::Relay; 2]);
-        def.source(service).or_else(owners).map_or(&def.name, |source| &source.own)
+        def.source(provider).or_else(owners).map_or(&def.name, |source| &source.own)
     }
 
     fn owner_name(&self, ty: TypeId) -> &str {
@@ -250,7 +254,7 @@ impl Graph {
 
     /// Writes a node's id as JSON for a service. Gives false if the service has no way to spell that key.
     pub(crate) fn write_service_id(&self, node: Identified<'_>, target: KeyTarget, out: &mut Vec<u8>) -> bool {
-        let dialect = self.dialect(target.service, Some(node.ty));
+        let dialect = self.dialect(target.provider, Some(node.ty));
         if target.is_number() {
             out.extend_from_slice(node.key);
             return match target.form {
@@ -265,7 +269,7 @@ impl Graph {
         dialect.write(
             &IdParts {
                 service: self.owner_name(node.ty),
-                type_name: self.name_in_ids(target.service, node.ty, dialect),
+                type_name: self.name_in_ids(target.provider, node.ty, dialect),
                 key: node.key,
             },
             out,

@@ -1,13 +1,21 @@
 //! The stitched graph as plain data: its types, the services behind them, and how each spells ids.
 //!
+//! The [`Router`] says which service can serve a field from where, and [`InputCheck`] whether a value is of its type.
+//!
 //! Composition makes it once, and every later stage only reads it. A name is the stitched one unless it is called
 //! `own`, which is what a service calls the thing.
 
 mod ids;
+mod input;
 mod model;
+mod router;
+mod site;
 
 pub(crate) use ids::{Identified, KeyTarget};
+pub(crate) use input::{InputCheck, InputTypes, InputValue, Mismatch, Slot, ValueForm, VariableUse};
 pub(crate) use model::{
     Batching, CacheRule, DirectiveSource, FieldDef, FieldKind, FieldSet, FieldSource, Graph, IdUse, InputSource, Kind,
-    NodeInfo, OrderedMap, Resolver, ServiceId, ServiceInfo, TypeDef, TypeId, TypeSource, Via,
+    NodeInfo, OrderedMap, Provider, Resolver, ServiceId, ServiceInfo, TypeDef, TypeId, TypeSource, Via,
 };
+pub(crate) use router::{Router, Supply, Typing};
+pub(crate) use site::{Access, Holder, Holders, Offer, Offers, Purpose, Restriction, Route, Site};

@@ -8,23 +8,37 @@ use apollo_compiler::ast::{DirectiveLocation, OperationType, Selection, Type, Va
 use apollo_compiler::validation::Valid;
 use apollo_compiler::{Name, Node, Schema};
 use foldhash::{HashMap, HashSet};
+use index_vec::{IndexVec, define_index_type};
 
 use crate::config::{Dialect, Invalidation, KeyFormat};
 
 pub(crate) type OrderedMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
 
+define_index_type! { pub(crate) struct TypeId = u32; }
+define_index_type! { pub(crate) struct ServiceId = u16; }
+
+/// Where a piece of an object comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct TypeId(pub(crate) u32);
+pub(crate) enum Provider {
+    Service(ServiceId),
+    /// What the gateway knows of a node from its id alone.
+    Gateway,
+}
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct ServiceId(pub(crate) u16);
+impl Provider {
+    #[inline]
+    pub(crate) fn service(self) -> Option<ServiceId> {
+        match self {
+            Self::Service(service) => Some(service),
+            Self::Gateway => None,
+        }
+    }
+}
 
-impl ServiceId {
-    /// Stands for what the gateway knows of a node from its id alone.
-    pub(crate) const GATEWAY: Self = Self(u16::MAX);
-
-    pub(crate) fn index(self) -> usize {
-        self.0.into()
+impl From<ServiceId> for Provider {
+    #[inline]
+    fn from(service: ServiceId) -> Self {
+        Self::Service(service)
     }
 }
 
@@ -34,7 +48,7 @@ pub(crate) type FieldSet = Vec<Selection>;
 pub(crate) struct Graph {
     /// What clients see.
     pub(crate) schema: Valid<Schema>,
-    pub(crate) services: Vec<ServiceInfo>,
+    pub(crate) services: IndexVec<ServiceId, ServiceInfo>,
     pub(crate) types: OrderedMap<Name, TypeDef>,
     pub(crate) roots: [Option<TypeId>; 3],
     /// False when ids reach clients as the services spell them.
@@ -229,6 +243,18 @@ pub(crate) struct CacheRule {
     pub(crate) purges: Vec<TypeId>,
 }
 
+impl CacheRule {
+    /// Puts a further rule on whatever has `rule`, so that both hold.
+    pub(crate) fn add_to(&self, rule: &mut Option<Arc<Self>>) {
+        let earlier = rule.take().unwrap_or_default();
+        *rule = Some(Arc::new(Self {
+            ttl: earlier.ttl.into_iter().chain(self.ttl).min(),
+            depends_on: [&earlier.depends_on[..], &self.depends_on].concat(),
+            purges: [&earlier.purges[..], &self.purges].concat(),
+        }));
+    }
+}
+
 impl FieldSource {
     /// Whether the service needs no join for the field, as all that it requires are scalars that it has at hand.
     pub(crate) fn requires_only(&self, is_provided: impl Fn(&Name) -> bool) -> bool {
@@ -243,29 +269,34 @@ impl std::ops::Index<TypeId> for Graph {
     type Output = TypeDef;
 
     fn index(&self, id: TypeId) -> &TypeDef {
-        &self.types[id.0 as usize]
+        &self.types[id.index()]
     }
 }
 
 impl Graph {
     pub(crate) fn type_named(&self, name: &str) -> Option<TypeId> {
-        self.types.get_index_of(name).map(|index| TypeId(index as u32))
+        self.types.get_index_of(name).map(TypeId::new)
     }
 
-    /// The type that a service means by a name.
-    pub(crate) fn type_in(&self, service: ServiceId, own: &str) -> Option<TypeId> {
-        match self.services.get(service.index()) {
+    #[inline]
+    pub(crate) fn service(&self, provider: impl Into<Provider>) -> Option<&ServiceInfo> {
+        Some(&self.services[provider.into().service()?])
+    }
+
+    /// The type that a provider means by a name.
+    pub(crate) fn type_in(&self, provider: impl Into<Provider>, own: &str) -> Option<TypeId> {
+        match self.service(provider) {
             Some(info) => info.types.get(own).copied(),
             None => self.type_named(own),
         }
     }
 
     pub(crate) fn service_named(&self, name: &str) -> Option<ServiceId> {
-        self.services.iter().position(|service| service.name == name).map(|index| ServiceId(index as u16))
+        self.services.position(|service| service.name == name)
     }
 
-    pub(crate) fn service_name(&self, service: ServiceId) -> &str {
-        self.services.get(service.index()).map_or("gateway", |info| &info.name)
+    pub(crate) fn service_name(&self, provider: impl Into<Provider>) -> &str {
+        self.service(provider).map_or("gateway", |info| &info.name)
     }
 
     pub(crate) fn root(&self, operation: OperationType) -> Option<TypeId> {
@@ -274,6 +305,11 @@ impl Graph {
 
     pub(crate) fn is_root(&self, ty: TypeId) -> bool {
         self.roots.contains(&Some(ty))
+    }
+
+    /// The `Query` field that a link calls, as its service declares it.
+    pub(crate) fn link_target(&self, field: &str) -> Option<&FieldSource> {
+        self[self.root(OperationType::Query)?].fields.get(field)?.sources.iter().find(|source| !source.is_external)
     }
 
     /// Whether a fragment on `condition` applies to every value of `ty`.
@@ -290,9 +326,10 @@ impl Graph {
                 if def.has_identity() {
                     held.push(id);
                 }
-                let is_wrapper = def.kind == Kind::Object && !def.has_identity() && !self.is_root(id);
-                let inner = def.fields.values().filter(|_| is_wrapper).map(|field| field.target);
-                pending.extend(def.possible.iter().copied().chain(inner).filter(|&next| seen.insert(next)));
+                pending.extend(def.possible.iter().copied().filter(|&next| seen.insert(next)));
+                if def.kind == Kind::Object && !def.has_identity() && !self.is_root(id) {
+                    pending.extend(def.fields.values().map(|field| field.target).filter(|&next| seen.insert(next)));
+                }
             }
             held
         })
@@ -300,7 +337,8 @@ impl Graph {
 }
 
 impl TypeDef {
-    pub(crate) fn source(&self, service: ServiceId) -> Option<&TypeSource> {
+    pub(crate) fn source(&self, provider: impl Into<Provider>) -> Option<&TypeSource> {
+        let service = provider.into().service()?;
         self.sources.iter().find(|source| source.service == service)
     }
 
@@ -311,7 +349,8 @@ impl TypeDef {
 }
 
 impl FieldDef {
-    pub(crate) fn source(&self, service: ServiceId) -> Option<&FieldSource> {
+    pub(crate) fn source(&self, provider: impl Into<Provider>) -> Option<&FieldSource> {
+        let service = provider.into().service()?;
         self.sources.iter().find(|source| source.service == service)
     }
 }

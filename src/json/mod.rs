@@ -50,16 +50,21 @@ pub(crate) struct Tape {
 
 /// Where the last key of an object was found. Services answer in the order asked, so the next is near.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Cursor(u32);
+pub(crate) struct Cursor {
+    object: Option<Ref>,
+    next: u32,
+    /// The keys that were passed over, for a caller that counts its work.
+    pub(crate) skipped: u32,
+}
 
 /// A position among the items of a list.
 #[derive(Clone, Copy)]
-pub(crate) struct Walk {
+pub(crate) struct Items {
     next: u32,
     end: u32,
 }
 
-impl Walk {
+impl Items {
     #[inline]
     pub(crate) fn peek(self) -> Option<Ref> {
         (self.next < self.end).then_some(Ref(self.next))
@@ -67,7 +72,9 @@ impl Walk {
 
     #[inline]
     pub(crate) fn next(&mut self, tape: &Tape) -> Option<Ref> {
-        self.peek().inspect(|&item| self.next = tape.after(item))
+        let item = self.peek()?;
+        self.next = tape.after(item);
+        Some(item)
     }
 }
 
@@ -138,13 +145,13 @@ impl Tape {
     }
 
     #[inline]
-    fn walk_children(&self, value: Ref, kind: JsonKind) -> Walk {
-        Walk { next: value.0 + 1, end: if self.kind(value) == kind { self.after(value) } else { 0 } }
+    fn walk_children(&self, value: Ref, kind: JsonKind) -> Items {
+        Items { next: value.0 + 1, end: if self.kind(value) == kind { self.after(value) } else { 0 } }
     }
 
     /// Like [`Self::items`], but the tape can grow meanwhile.
     #[inline]
-    pub(crate) fn walk(&self, list: Ref) -> Walk {
+    pub(crate) fn walk(&self, list: Ref) -> Items {
         self.walk_children(list, JsonKind::List)
     }
 
@@ -180,15 +187,16 @@ impl Tape {
     pub(crate) fn get_near(&self, object: Ref, key: &str, cursor: &mut Cursor) -> Option<Ref> {
         let Token { kind: JsonKind::Object, end, .. } = *self.token(object) else { return None };
         let first = object.0 + 1;
-        let resume = if (first..end).contains(&cursor.0) { cursor.0 } else { first };
+        let resume = if cursor.object == Some(object) { cursor.next } else { first };
         for (mut at, stop) in [(resume, end), (first, resume)] {
             while at < stop {
                 let (name, value) = (Ref(at), Ref(at + 1));
                 at = self.after(value);
                 if self.is_text(name, key) {
-                    cursor.0 = at;
+                    (cursor.object, cursor.next) = (Some(object), at);
                     return Some(value);
                 }
+                cursor.skipped = cursor.skipped.saturating_add(1);
             }
         }
         None
@@ -244,12 +252,18 @@ pub(crate) fn write_joined<T>(
 ) {
     out.push(open);
     for (index, item) in items.into_iter().enumerate() {
-        if index > 0 {
-            out.push(b',');
-        }
+        write_comma(out, index);
         write(out, item);
     }
     out.push(close);
+}
+
+/// Writes the comma that goes before any item but the first.
+#[inline]
+pub(crate) fn write_comma(out: &mut Vec<u8>, index: usize) {
+    if index > 0 {
+        out.push(b',');
+    }
 }
 
 pub(crate) fn write_serialized(out: &mut Vec<u8>, value: &(impl serde::Serialize + ?Sized)) {
@@ -263,6 +277,14 @@ pub(crate) fn write_key(out: &mut Vec<u8>, name: &str) {
     out.push(b'"');
     out.extend_from_slice(name.as_bytes());
     out.extend_from_slice(b"\":");
+}
+
+/// Writes text that needs no escaping as a string.
+#[inline]
+pub(crate) fn write_quoted(out: &mut Vec<u8>, text: &[u8]) {
+    out.push(b'"');
+    out.extend_from_slice(text);
+    out.push(b'"');
 }
 
 pub(crate) fn write_integer(out: &mut Vec<u8>, number: usize) {

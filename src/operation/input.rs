@@ -1,8 +1,6 @@
 //! A value that a client sent, whether as a literal or in `variables`.
 
-use apollo_compiler::ast::Value;
-
-use super::variables::Variables;
+use crate::graph::{InputValue, ValueForm};
 use crate::json::{JsonKind, Ref, Tape};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -45,40 +43,6 @@ impl Input {
         })
     }
 
-    /// Gives `None` for a variable that was not given, which is not the same as null.
-    pub(crate) fn from_literal(value: &Value, variables: &Variables) -> Option<Self> {
-        Some(match value {
-            Value::Variable(name) => variables.get(name)?.clone(),
-            Value::Null => Self::Null,
-            Value::Boolean(value) => Self::Boolean(*value),
-            Value::Int(number) => Self::Number(number.as_str().into()),
-            Value::Float(number) => Self::Number(number.as_str().into()),
-            Value::String(text) => Self::Text(text.clone()),
-            Value::Enum(name) => Self::Text(name.to_string()),
-            Value::List(items) => {
-                Self::List(items.iter().map(|item| Self::from_literal(item, variables).unwrap_or(Self::Null)).collect())
-            }
-            Value::Object(entries) => Self::Object(
-                entries
-                    .iter()
-                    .filter_map(|(name, value)| Some((name.to_string(), Self::from_literal(value, variables)?)))
-                    .collect(),
-            ),
-        })
-    }
-
-    /// Roughly the bytes that a copy takes.
-    pub(crate) fn weight(&self) -> usize {
-        const EACH_VALUE: usize = 16;
-        let content = match self {
-            Self::Null | Self::Boolean(_) => 0,
-            Self::Number(text) | Self::Text(text) | Self::Upload(text) => text.len(),
-            Self::List(items) => items.iter().map(Self::weight).sum(),
-            Self::Object(entries) => entries.iter().map(|(name, value)| name.len() + value.weight()).sum(),
-        };
-        EACH_VALUE + content
-    }
-
     /// The text of a string or a number, either of which can be an id.
     pub(crate) fn as_id(&self) -> Option<&str> {
         match self {
@@ -94,16 +58,25 @@ impl Input {
             single => std::slice::from_ref(single),
         }
     }
+}
 
-    pub(crate) fn describe(&self) -> String {
+impl InputValue for Input {
+    const IS_LITERAL: bool = false;
+
+    fn form(&self) -> ValueForm<'_, Self> {
         match self {
-            Self::Null => "null".into(),
-            Self::Boolean(value) => value.to_string(),
-            Self::Number(digits) => digits.chars().take(40).collect(),
-            Self::Text(text) => crate::fault::excerpt(text),
-            Self::List(_) => "a list".into(),
-            Self::Object(_) => "an object".into(),
-            Self::Upload(_) => "a file".into(),
+            Self::Null => ValueForm::Null,
+            Self::Boolean(value) => ValueForm::Boolean(*value),
+            Self::Number(digits) => ValueForm::Number(digits),
+            Self::Text(text) => ValueForm::StringOrEnum(text),
+            Self::List(items) => ValueForm::List(items),
+            Self::Object(_) => ValueForm::Object,
+            Self::Upload(_) => ValueForm::File,
         }
+    }
+
+    fn entries(&self) -> impl Iterator<Item = (&str, &Self)> {
+        let entries = if let Self::Object(entries) = self { &entries[..] } else { &[] };
+        entries.iter().map(|(name, value)| (name.as_str(), value))
     }
 }

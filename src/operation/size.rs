@@ -1,10 +1,9 @@
 //! Measures a document as if its fragments were expanded, without expanding them.
 
-use apollo_compiler::ast::{OperationDefinition, Selection};
-use apollo_compiler::{Name, Node};
+use apollo_compiler::Name;
+use apollo_compiler::ast::{self, Selection};
 use foldhash::HashMap;
 
-use super::document::Fragments;
 use crate::config::Limits;
 use crate::fault::GatewayError;
 
@@ -22,24 +21,25 @@ struct Size {
 }
 
 struct Measure<'a> {
-    fragments: &'a Fragments,
+    fragments: HashMap<&'a Name, &'a [Selection]>,
     limits: &'a Limits,
     known: HashMap<&'a Name, Size>,
 }
 
-pub(crate) fn check(
-    operations: &[&Node<OperationDefinition>],
-    fragments: &Fragments,
-    limits: &Limits,
-) -> Result<(), GatewayError> {
-    let mut measure = Measure { fragments, limits, known: HashMap::default() };
+pub(crate) fn check(document: &ast::Document, limits: &Limits) -> Result<(), GatewayError> {
+    let fragments = document.definitions.iter().filter_map(ast::Definition::as_fragment_definition);
+    let by_name = fragments.clone().map(|fragment| (&fragment.name, &fragment.selection_set[..])).collect();
+    let mut measure = Measure { fragments: by_name, limits, known: HashMap::default() };
     let mut total = Size::default();
-    for operation in operations {
+    for operation in document.definitions.iter().filter_map(ast::Definition::as_operation_definition) {
         let size = measure.selections(&operation.selection_set, 0)?;
         measure.add(&mut total, size)?;
     }
     // Unused fragments are an error, but validation walks them before it says so.
-    fragments.keys().try_for_each(|name| measure.fragment(name, 0).map(drop))
+    for fragment in fragments {
+        measure.fragment(&fragment.name, 0)?;
+    }
+    Ok(())
 }
 
 impl<'a> Measure<'a> {
@@ -72,10 +72,7 @@ impl<'a> Measure<'a> {
         }
         // A cycle counts as empty here; validation reports it.
         self.known.insert(name, Size::default());
-        let size = self
-            .fragments
-            .get(name)
-            .map_or(Ok(Size::default()), |fragment| self.selections(&fragment.selection_set, nesting))?;
+        let size = self.selections(self.fragments.get(name).copied().unwrap_or_default(), nesting)?;
         self.known.insert(name, size);
         Ok(size)
     }

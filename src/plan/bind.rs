@@ -2,33 +2,35 @@
 
 use std::ops::Range;
 
-use apollo_compiler::ast::{Type, Value};
-use foldhash::HashMap;
+use apollo_compiler::ast::Type;
+use index_vec::IndexVec;
 
-use super::{Call, Plan, VariableId, VariableKey};
+use super::model::{Call, Plan, Rejected, VariableId};
+use crate::budget::Budget;
 use crate::config::{Dialect, Limits};
 use crate::fault::{Code, GatewayError, excerpt};
 use crate::graph::{Graph, IdUse, Identified, InputSource, KeyTarget, Kind, ServiceId, TypeId};
 use crate::id::{Buffer, key_hash};
-use crate::json::{write_joined, write_key, write_serialized};
+use crate::json::{write_comma, write_key, write_serialized};
 use crate::operation::{Input, Variables};
-
-/// Arguments that must not be sent. A plan made with these answers their fields with the error.
-pub(crate) type Rejected = HashMap<VariableKey, GatewayError>;
 
 #[derive(Default)]
 pub(crate) struct Bound {
     json: Vec<u8>,
-    /// Empty for a variable that is absent.
-    ranges: Vec<Range<usize>>,
+    variables: IndexVec<VariableId, BoundVariable>,
     pub(crate) nodes: Vec<NamedNode>,
     pub(crate) files: Vec<File>,
     pub(crate) rejected: Rejected,
 }
 
+struct BoundVariable {
+    /// Empty for a variable that is absent.
+    json: Range<usize>,
+    nodes: Range<usize>,
+}
+
 /// A node that an argument names.
 pub(crate) struct NamedNode {
-    pub(crate) variable: VariableId,
     pub(crate) ty: TypeId,
     pub(crate) key_hash: u64,
     /// False if the service sees only the key, and may take it for one of another type.
@@ -44,23 +46,37 @@ pub(crate) struct File {
 
 impl Bound {
     pub(crate) fn json(&self, variable: VariableId) -> Option<&[u8]> {
-        Some(&self.json[self.ranges[variable.0].clone()]).filter(|json| !json.is_empty())
+        Some(&self.json[self.variables[variable].json.clone()]).filter(|json| !json.is_empty())
+    }
+
+    pub(crate) fn nodes_in(&self, variable: VariableId) -> &[NamedNode] {
+        &self.nodes[self.variables[variable].nodes.clone()]
     }
 }
 
 struct Binder<'a> {
     graph: &'a Graph,
-    bound: Bound,
+    bound: &'a mut Bound,
     variable: VariableId,
     service: ServiceId,
 }
 
-pub(crate) fn bind(graph: &Graph, plan: &Plan, variables: &Variables, limits: &Limits) -> Result<Bound, GatewayError> {
-    check_size(plan, variables, limits)?;
-    let mut ids = 0;
+pub(crate) fn bind(
+    graph: &Graph,
+    plan: &Plan,
+    variables: &Variables,
+    limits: &Limits,
+    budget: &Budget,
+) -> Result<Bound, GatewayError> {
+    /// Any value may be an id, which is decoded and spelled again.
+    const STEPS_PER_BYTE: usize = 2;
+    let (mut size, mut ids) = (0, 0);
     for fetch in &plan.fetches {
-        if let Call::IdsInArgument { value, is_list: true } = &fetch.call {
-            ids += Input::from_literal(value, variables).map_or(0, |list| list.as_items().len());
+        if let Call::IdsInArgument { value, is_list } = &fetch.call
+            && let Some(given) = variables.resolve(value, &mut size, budget)?
+            && *is_list
+        {
+            ids += given.as_items().len();
             if ids > limits.node_ids {
                 return Err(GatewayError::over_limit(
                     "The number of ids given to `nodes`",
@@ -71,52 +87,29 @@ pub(crate) fn bind(graph: &Graph, plan: &Plan, variables: &Variables, limits: &L
         }
     }
 
-    let mut binder = Binder { graph, bound: Bound::default(), variable: VariableId(0), service: ServiceId::GATEWAY };
-    for (index, variable) in plan.variables.iter().enumerate() {
-        (binder.variable, binder.service) = (VariableId(index), variable.key.service);
-        let (receiver, start) = (&variable.receiver, binder.bound.json.len());
-        // A non-null variable cannot be left out, so it carries the argument's default.
-        let default = || {
-            receiver
-                .default
-                .as_ref()
-                .filter(|_| receiver.own_type.is_non_null())
-                .and_then(|value| Input::from_literal(value, variables))
-        };
-        match Input::from_literal(&variable.value, variables) {
-            Some(value) => {
-                if let Err(fault) = binder.value(&value, &receiver.own_type, receiver) {
-                    binder.bound.rejected.insert(variable.key.clone(), fault);
-                }
+    let mut bound = Bound::default();
+    for (id, variable) in plan.variables.iter_enumerated() {
+        let (receiver, size_before) = (&variable.receiver, size);
+        let given = variables.resolve(&variable.value, &mut size, budget)?;
+        budget.spend((size - size_before) * STEPS_PER_BYTE)?;
+        let (json_start, nodes_start) = (bound.json.len(), bound.nodes.len());
+        let mut binder = Binder { graph, bound: &mut bound, variable: id, service: variable.key.service };
+        if let Some(value) = given {
+            if let Err(fault) = binder.value(&value, &receiver.own_type, receiver) {
+                bound.rejected.insert(variable.key.clone(), fault);
             }
-            None => default().iter().for_each(|value| binder.verbatim(value)),
+        } else if receiver.own_type.is_non_null()
+            && let Some(default) = &receiver.default
+            && let Some(default) = variables.resolve(default, &mut size, budget)?
+        {
+            // A non-null variable cannot be left out, so it carries the argument's default.
+            binder.verbatim(&default);
         }
-        binder.bound.ranges.push(start..binder.bound.json.len());
+        bound
+            .variables
+            .push(BoundVariable { json: json_start..bound.json.len(), nodes: nodes_start..bound.nodes.len() });
     }
-    Ok(binder.bound)
-}
-
-/// One large variable can be used in many places, and each gets a copy.
-fn check_size(plan: &Plan, variables: &Variables, limits: &Limits) -> Result<(), GatewayError> {
-    fn charge(left: usize, value: &Value, variables: &Variables) -> Option<usize> {
-        match value {
-            Value::Variable(name) => left.checked_sub(variables.get(name).map_or(0, Input::weight)),
-            Value::List(items) => items.iter().try_fold(left, |left, item| charge(left, item, variables)),
-            Value::Object(entries) => entries.iter().try_fold(left, |left, (_, value)| charge(left, value, variables)),
-            _ => Some(left),
-        }
-    }
-    let ids = plan.fetches.iter().filter_map(|fetch| match &fetch.call {
-        Call::IdsInArgument { value, .. } => Some(value),
-        _ => None,
-    });
-    let mut values = plan.variables.iter().map(|variable| &variable.value).chain(ids);
-    match values.try_fold(limits.response_size.0, |left, value| charge(left, value, variables)) {
-        Some(_) => Ok(()),
-        None => {
-            Err(GatewayError::over_limit("The size of all arguments together", "response_size", limits.response_size))
-        }
-    }
+    Ok(bound)
 }
 
 impl Binder<'_> {
@@ -130,7 +123,7 @@ impl Binder<'_> {
             _ if ty.is_list() => {
                 self.bound.json.push(b'[');
                 for (index, item) in value.as_items().iter().enumerate() {
-                    self.bound.json.extend((index > 0).then_some(b','));
+                    write_comma(&mut self.bound.json, index);
                     self.step(index, |binder| binder.value(item, ty.item_type(), receiver))?;
                 }
                 self.bound.json.push(b']');
@@ -142,7 +135,7 @@ impl Binder<'_> {
                 });
                 self.bound.json.push(b'{');
                 for (index, (field, value)) in known.enumerate() {
-                    self.bound.json.extend((index > 0).then_some(b','));
+                    write_comma(&mut self.bound.json, index);
                     write_key(&mut self.bound.json, &field.own);
                     self.step(&field.own, |binder| binder.value(value, &field.own_type, field))?;
                 }
@@ -173,30 +166,25 @@ impl Binder<'_> {
                 json.extend_from_slice(b"null");
                 self.bound.files.push(File { variable: self.variable, name: name.clone(), path: String::new() });
             }
-            Input::List(items) => self.container(*b"[]", items.iter().enumerate(), |binder, (index, item)| {
-                binder.step(index, |binder| binder.verbatim(item))
-            }),
-            Input::Object(entries) => self.container(*b"{}", entries, |binder, (name, value)| {
-                write_serialized(&mut binder.bound.json, name);
-                binder.bound.json.push(b':');
-                binder.step(name, |binder| binder.verbatim(value));
-            }),
+            Input::List(items) => {
+                json.push(b'[');
+                for (index, item) in items.iter().enumerate() {
+                    write_comma(&mut self.bound.json, index);
+                    self.step(index, |binder| binder.verbatim(item));
+                }
+                self.bound.json.push(b']');
+            }
+            Input::Object(entries) => {
+                json.push(b'{');
+                for (index, (name, value)) in entries.iter().enumerate() {
+                    write_comma(&mut self.bound.json, index);
+                    write_serialized(&mut self.bound.json, name);
+                    self.bound.json.push(b':');
+                    self.step(name, |binder| binder.verbatim(value));
+                }
+                self.bound.json.push(b'}');
+            }
         }
-    }
-
-    fn container<T>(
-        &mut self,
-        brackets: [u8; 2],
-        items: impl IntoIterator<Item = T>,
-        mut write: impl FnMut(&mut Self, T),
-    ) {
-        let mut json = std::mem::take(&mut self.bound.json);
-        write_joined(&mut json, brackets, items, |json, item| {
-            std::mem::swap(json, &mut self.bound.json);
-            write(self, item);
-            std::mem::swap(json, &mut self.bound.json);
-        });
-        self.bound.json = json;
     }
 
     fn id(&mut self, value: &Input, id: &str, receiver: &InputSource) -> Result<(), GatewayError> {
@@ -205,7 +193,7 @@ impl Binder<'_> {
         let invalid = |problem: String| GatewayError::new(Code::InvalidId, format!("The id {} {problem}", excerpt(id)));
         let (mut global, mut own) = (Buffer::new(), Buffer::new());
         let found = graph.read_global_id(id, &mut global)?;
-        let node = found.or_else(|| graph.read_service_id(self.service, receiver.id, id.as_bytes(), &mut own));
+        let node = found.or_else(|| graph.read_service_id(self.service.into(), receiver.id, id.as_bytes(), &mut own));
 
         if let Some((expected, node)) = expected.zip(node) {
             if node.ty != expected {
@@ -225,7 +213,8 @@ impl Binder<'_> {
             }
             graph.check_key(expected, node.key, id)?;
         }
-        match node.filter(|_| found.is_some() || target.is_number()) {
+        let to_respell = if found.is_some() || target.is_number() { node } else { None };
+        match to_respell {
             Some(node) if graph.write_service_id(node, target, &mut self.bound.json) => {}
             Some(_) => {
                 return Err(invalid(format!(
@@ -237,8 +226,8 @@ impl Binder<'_> {
             None => write_serialized(&mut self.bound.json, id),
         }
         if let Some(Identified { ty, key }) = node {
-            let is_certain = expected.is_some() || graph.dialect(self.service, Some(ty)) != Dialect::Local;
-            self.bound.nodes.push(NamedNode { variable: self.variable, ty, key_hash: key_hash(key), is_certain });
+            let is_certain = expected.is_some() || graph.dialect(self.service.into(), Some(ty)) != Dialect::Local;
+            self.bound.nodes.push(NamedNode { ty, key_hash: key_hash(key), is_certain });
         }
         Ok(())
     }

@@ -1,20 +1,54 @@
-//! From a client's document to a [`Plan`], and from its variables to what services receive.
+//! Takes a graph and a valid operation, and gives a [`Plan`]: what to ask of which service, and where in the answers
+//! each field of the response will be.
 //!
-//! A plan is plain data, made without I/O and shared by every request for the same operation.
+//! `solve` decides who serves each field, and `print` writes the services' queries. A plan is plain data, made without
+//! I/O and shared by every request for the same operation. [`bind`] works out one request's arguments for it.
 
 mod bind;
-mod collect;
-mod display;
-mod fields;
-mod joins;
 mod model;
-mod object;
-mod planner;
-mod routes;
-mod selection;
-mod text;
+mod print;
+mod solve;
+mod weight;
 
-pub(crate) use bind::{Bound, Rejected, bind};
-pub(crate) use display::describe;
-pub(crate) use model::*;
-pub(crate) use planner::{Options, plan};
+use crate::budget::Budget;
+use crate::fault::GatewayError;
+use crate::graph::Graph;
+use crate::operation::Operation;
+use model::services_of;
+use print::{Printed, print};
+use solve::{Solution, solve};
+
+pub(crate) use bind::{Bound, bind};
+pub(crate) use model::{
+    Call, Deferred, FetchId, FieldCall, FieldId, FieldPlan, FragmentId, Gate, GateKind, Group, Join, JoinId, JoinInput,
+    Lane, Leaf, Meta, ObjectId, ObjectPlan, OwnerIds, PartId, Plan, Reach, Read, Receiver, Rejected, Shape, Source,
+    Stream, Text, VariableId, Variants, Wrapping,
+};
+pub(crate) use print::describe;
+pub(crate) use solve::Options;
+
+pub(crate) fn plan(
+    graph: &Graph,
+    operation: &Operation,
+    options: Options<'_>,
+    budget: &Budget,
+) -> Result<Plan, GatewayError> {
+    let Solution { root, shapes, objects, metas, variables, mut drafts, directives, is_incremental, bytes } =
+        solve(graph, operation, options, budget)?;
+    let Printed { fetches, fragments, directives } = print(&mut drafts, &directives, bytes, budget)?;
+    Ok(Plan {
+        kind: operation.kind(),
+        name: operation.definition.name.clone(),
+        call_prefix: drafts.unused_root_prefix(),
+        services: services_of(fetches.iter().map(|fetch| fetch.provider)),
+        root,
+        shapes,
+        objects,
+        metas,
+        fetches,
+        fragments,
+        variables,
+        directives,
+        is_incremental,
+    })
+}

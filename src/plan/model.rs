@@ -9,38 +9,36 @@ use std::sync::Arc;
 
 use apollo_compiler::ast::{Argument, OperationType, Type, Value};
 use apollo_compiler::{Name, Node};
-use foldhash::HashSet;
+use foldhash::HashMap;
+use index_vec::{IndexVec, define_index_type};
 use smallvec::SmallVec;
 
 use crate::fault::GatewayError;
-use crate::graph::{Batching, CacheRule, IdUse, InputSource, KeyTarget, Kind, ServiceId, TypeId};
+use crate::graph::{Batching, CacheRule, IdUse, InputSource, KeyTarget, Kind, Provider, ServiceId, TypeId};
 
-macro_rules! indices {
-    ($($id:ident => $list:ident: $item:ty),*) => {$(
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        pub(crate) struct $id(pub(crate) usize);
+define_index_type! { pub(crate) struct ShapeId = u32; }
+define_index_type! { pub(crate) struct ObjectId = u32; }
+define_index_type! { pub(crate) struct MetaId = u32; }
+define_index_type! { pub(crate) struct FetchId = u32; }
+define_index_type! { pub(crate) struct FragmentId = u32; }
+define_index_type! { pub(crate) struct VariableId = u32; }
 
-        impl std::ops::Index<$id> for Plan {
-            type Output = $item;
-
-            fn index(&self, id: $id) -> &$item {
-                &self.$list[id.0]
-            }
-        }
-    )*};
-}
-
-indices!(ShapeId => shapes: Shape, ObjectId => objects: ObjectPlan, FetchId => fetches: Fetch, FragmentId => fragments: Text, VariableId => variables: Variable);
+// These three count within one object.
+define_index_type! { pub(crate) struct PartId = u32; }
+define_index_type! { pub(crate) struct FieldId = u32; }
+define_index_type! { pub(crate) struct JoinId = u32; }
 
 pub(crate) struct Plan {
     pub(crate) kind: OperationType,
     pub(crate) name: Option<Name>,
     pub(crate) root: ObjectId,
-    pub(super) shapes: Vec<Shape>,
-    pub(super) objects: Vec<ObjectPlan>,
-    pub(super) fetches: Vec<Fetch>,
-    pub(crate) fragments: Vec<Text>,
-    pub(crate) variables: Vec<Variable>,
+    pub(crate) shapes: IndexVec<ShapeId, Shape>,
+    pub(crate) objects: IndexVec<ObjectId, ObjectPlan>,
+    /// Selections of introspection fields.
+    pub(crate) metas: IndexVec<MetaId, Vec<Meta>>,
+    pub(crate) fetches: IndexVec<FetchId, Fetch>,
+    pub(crate) fragments: IndexVec<FragmentId, Text>,
+    pub(crate) variables: IndexVec<VariableId, Variable>,
     /// The operation's own directives, for each service that defines some of them.
     pub(crate) directives: Vec<(ServiceId, Text)>,
     /// Every service that may be asked.
@@ -53,8 +51,6 @@ pub(crate) struct Plan {
 
 /// How to read a value of a composite type.
 pub(crate) struct Shape {
-    /// The service of each given part.
-    pub(crate) given: SmallVec<[ServiceId; 2]>,
     /// Whether `__typename` picks the variant; otherwise there is one.
     pub(crate) is_abstract: bool,
     pub(crate) variants: Variants,
@@ -67,37 +63,61 @@ pub(crate) struct Variants(pub(crate) Vec<(TypeId, ObjectId)>);
 
 pub(crate) struct ObjectPlan {
     pub(crate) ty: TypeId,
-    pub(crate) given: usize,
-    /// Join `n` makes part `given + n`.
-    pub(crate) joins: Vec<Join>,
+    /// The given parts come first.
+    pub(crate) parts: IndexVec<PartId, Part>,
+    pub(crate) joins: IndexVec<JoinId, Join>,
     /// The client's fields, and those that joins and the cache need.
-    pub(crate) fields: Vec<FieldPlan>,
+    pub(crate) fields: IndexVec<FieldId, FieldPlan>,
     pub(crate) output: Group,
     pub(crate) gate: Option<Gate>,
-    /// For each part, the fields read from it that have joins below them.
-    pub(crate) descend: Vec<Vec<usize>>,
     pub(crate) identities: Vec<Identity>,
     /// Mutations may name the object by another key than it is known by here.
     pub(crate) depends_on_type: bool,
 }
 
+pub(crate) struct Part {
+    /// The join that makes it; none for a given part.
+    pub(crate) join: Option<JoinId>,
+    /// The fields read from it that have joins below them.
+    pub(crate) descend: Vec<FieldId>,
+}
+
 /// Fields that are sent together.
 #[derive(Default)]
 pub(crate) struct Group {
-    pub(crate) fields: Vec<usize>,
-    pub(crate) deferred: Vec<(Option<String>, Group)>,
+    pub(crate) fields: Vec<FieldId>,
+    pub(crate) deferred: Vec<Deferred>,
+}
+
+pub(crate) struct Deferred {
+    pub(crate) label: Option<Arc<str>>,
+    pub(crate) group: Group,
 }
 
 /// Fetches in different lanes never share a request, so a deferred one holds nothing else back.
+/// The default is the lane of all that is not deferred.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Lane(pub(super) u32);
+pub(crate) struct Lane(pub(crate) u32);
 
 /// A part without which the object is null.
-pub(crate) enum Gate {
-    /// The owner's part of a node fetched by id. `ids` are the fields with the id asked for and the id answered.
-    Owner { part: usize, ids: Option<[usize; 2]> },
-    /// The part that tells which type an `@interfaceObject` is, and the plans to go on with, whose last given part it is.
-    Typed { part: usize, service: ServiceId, variants: Variants },
+pub(crate) struct Gate {
+    pub(crate) part: PartId,
+    pub(crate) service: ServiceId,
+    pub(crate) kind: GateKind,
+}
+
+pub(crate) enum GateKind {
+    /// The owner's part of a node fetched by id.
+    Owner(Option<OwnerIds>),
+    /// The part that tells which type an `@interfaceObject` is. It is the last given part of the plans to go on with.
+    Typed(Variants),
+}
+
+/// If the owner answers an old id with a newer one, the other services must be asked for that.
+#[derive(Clone, Copy)]
+pub(crate) struct OwnerIds {
+    pub(crate) asked: FieldId,
+    pub(crate) answered: FieldId,
 }
 
 /// Fields whose values tell the cache which object this is.
@@ -121,7 +141,7 @@ pub(crate) struct FieldPlan {
 }
 
 pub(crate) struct Stream {
-    pub(crate) label: Option<String>,
+    pub(crate) label: Option<Arc<str>>,
     pub(crate) initial_count: usize,
     pub(crate) lane: Lane,
 }
@@ -141,8 +161,8 @@ pub(crate) enum Source {
 
 #[derive(Clone)]
 pub(crate) struct Read {
-    pub(crate) part: usize,
-    pub(crate) service: ServiceId,
+    pub(crate) part: PartId,
+    pub(crate) provider: Provider,
     /// `None` when the part is the field's value itself.
     pub(crate) alias: Option<Name>,
 }
@@ -160,17 +180,19 @@ pub(crate) struct Meta {
     pub(crate) key: Name,
     pub(crate) name: Name,
     pub(crate) arguments: Vec<Node<Argument>>,
-    pub(crate) children: Vec<Meta>,
+    pub(crate) children: MetaId,
 }
 
 /// The lists and non-nulls around a type, outermost first.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Wrapping {
     lists: u32,
     non_null: u64,
 }
 
 pub(crate) struct Join {
+    /// The part that it makes.
+    pub(crate) part: PartId,
     pub(crate) fetch: FetchId,
     pub(crate) inputs: Vec<JoinInput>,
     /// How many of the inputs are the key, which must not be null. The rest are what `@requires` names.
@@ -181,24 +203,33 @@ pub(crate) struct Join {
 #[derive(Clone)]
 pub(crate) struct JoinInput {
     pub(crate) name: Name,
-    pub(crate) field: usize,
-    /// What the receiving argument or key field is, where that is known.
-    pub(crate) receiver: Option<(KeyTarget, IdUse)>,
+    pub(crate) field: FieldId,
+    pub(crate) receiver: Option<Receiver>,
+}
+
+/// The argument or key field that a join's input fills.
+#[derive(Clone, Copy)]
+pub(crate) struct Receiver {
+    pub(crate) target: KeyTarget,
+    pub(crate) id: IdUse,
 }
 
 pub(crate) struct Fetch {
-    pub(crate) service: ServiceId,
+    pub(crate) provider: Provider,
     pub(crate) call: Call,
     /// For a root call, its fields. For a field call, all that follows its parameters.
     pub(crate) text: Text,
-    /// For each later step, the services that this fetch can lead to, as [`service_bit`]s.
-    pub(crate) reach: Vec<u64>,
+    pub(crate) reach: Reach,
 }
+
+/// For each later step, the services that something can lead to.
+#[derive(Clone, Default)]
+pub(crate) struct Reach(pub(super) SmallVec<[u64; 2]>);
 
 pub(crate) enum Call {
     /// Fields of a root type, with the variables of their own arguments. In `mutation { reviews { delete(id:) } }` the
     /// field that writes is below the root, so a mutation also has those of the fields that are outside any node.
-    Root { aliases: Vec<Name>, arguments: Vec<VariableId>, nested_arguments: HashSet<VariableId> },
+    Root { aliases: Vec<Name>, arguments: Vec<VariableId>, nested_arguments: Vec<VariableId> },
     /// One root field, called with the join's inputs: a lookup, `node`, `nodes`, `_entities`, `viewer` or a link.
     Field(FieldCall),
     /// The gateway makes stubs of nodes from the ids in an argument of `node` or `nodes`.
@@ -239,33 +270,82 @@ pub(crate) struct Variable {
 /// The same for the same argument going the same way, in any plan of one operation.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct VariableKey {
-    pub(super) argument: usize,
+    pub(super) argument: ArgumentKey,
     pub(super) service: ServiceId,
     pub(super) own_type: Type,
     pub(super) id: IdUse,
     pub(super) default: Option<Node<Value>>,
 }
 
-/// Services beyond the 64th share bits, which only makes a batch wait longer than it had to.
-pub(crate) fn service_bit(service: ServiceId) -> u64 {
-    1 << (service.index() % 64)
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum ArgumentKey {
+    /// By its offset in the client's document.
+    Written(usize),
+    /// The value of an argument in a `@requires`.
+    Declared(Node<Value>),
 }
 
-impl Plan {
-    /// The type of each object that the plan reads.
-    pub(crate) fn types(&self) -> impl Iterator<Item = TypeId> {
-        self.objects.iter().map(|object| object.ty)
+/// Arguments that must not be sent. A plan made with these answers their fields with the error.
+pub(crate) type Rejected = HashMap<VariableKey, GatewayError>;
+
+/// Sorted, and each once.
+pub(crate) fn services_of(providers: impl Iterator<Item = Provider>) -> Vec<ServiceId> {
+    let mut services: Vec<ServiceId> = providers.filter_map(Provider::service).collect();
+    services.sort_unstable();
+    services.dedup();
+    services.shrink_to_fit();
+    services
+}
+
+impl Reach {
+    /// Services beyond the 64th share bits, which only makes a batch wait longer than it had to.
+    fn bit(service: ServiceId) -> u64 {
+        1 << (service.index() % 64)
     }
 
-    /// Roughly the bytes that the plan takes.
-    pub(crate) fn weight(&self) -> usize {
-        let objects = self
-            .objects
-            .iter()
-            .map(|object| 300 + object.fields.len() * size_of::<FieldPlan>() + object.joins.len() * 200);
-        let texts =
-            self.fetches.iter().map(|fetch| &fetch.text).chain(&self.fragments).map(|text| 300 + text.text.len() * 2);
-        objects.chain(texts).sum::<usize>() + self.variables.len() * 300 + self.shapes.len() * 100
+    pub(crate) fn add(&mut self, other: &Self) {
+        if self.0.len() < other.0.len() {
+            self.0.resize(other.0.len(), 0);
+        }
+        for (services, more) in self.0.iter_mut().zip(&other.0) {
+            *services |= more;
+        }
+    }
+
+    /// The same, as seen from before `provider` is asked. The gateway's own stubs take no step.
+    pub(crate) fn before_asking(&self, provider: Provider) -> Self {
+        Self(provider.service().map(Self::bit).into_iter().chain(self.0.iter().copied()).collect())
+    }
+
+    pub(crate) fn steps(&self) -> usize {
+        self.0.len()
+    }
+
+    pub(crate) fn includes(&self, steps_between: usize, service: ServiceId) -> bool {
+        self.0.get(steps_between).is_some_and(|services| services & Self::bit(service) != 0)
+    }
+}
+
+impl ObjectPlan {
+    pub(crate) fn given_parts(&self) -> impl Iterator<Item = PartId> {
+        self.parts.indices().take_while(|&part| self.is_given(part))
+    }
+
+    pub(crate) fn is_given(&self, part: PartId) -> bool {
+        self.parts[part].join.is_none()
+    }
+
+    /// Whether the JSON object that the parent field returned is all there is to it.
+    #[inline]
+    pub(crate) fn has_one_part(&self) -> bool {
+        self.parts.len() == 1 && self.joins.is_empty()
+    }
+}
+
+impl Lane {
+    /// What is not itself deferred goes in the lane of whatever is around it.
+    pub(crate) fn within(self, outer: Self) -> Self {
+        if self == Self::default() { outer } else { self }
     }
 }
 
@@ -276,14 +356,8 @@ impl Variants {
     }
 }
 
-impl Gate {
-    pub(crate) fn part(&self) -> usize {
-        let (Self::Owner { part, .. } | Self::Typed { part, .. }) = self;
-        *part
-    }
-}
-
 impl FieldPlan {
+    #[inline]
     pub(crate) fn reads(&self) -> &[Read] {
         match &self.source {
             Source::Leaf(read, _) => std::slice::from_ref(read),

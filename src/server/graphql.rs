@@ -15,6 +15,7 @@ use super::body::Chunks;
 use super::origin::Origin;
 use super::respond::{self, Wishes};
 use super::{body, streams, websocket};
+use crate::budget::movable;
 use crate::config::Settings;
 use crate::fault::{Code, GatewayError, RequestError};
 use crate::gateway::{Event, Gateway, Request};
@@ -33,7 +34,11 @@ struct Exchange<'a> {
     has_errors: bool,
 }
 
-pub(super) async fn handle(gateway: &Gateway, request: http::Request<Body>) -> Response {
+pub(super) fn handle(gateway: Gateway, request: http::Request<Body>) -> impl Future<Output = Response> {
+    movable(async move { exchange(&gateway, request).await })
+}
+
+async fn exchange(gateway: &Gateway, request: http::Request<Body>) -> Response {
     let (started, (parts, body)) = (Instant::now(), request.into_parts());
     let config = gateway.shared.config.load();
     let (origin, request_id) =
@@ -165,7 +170,7 @@ impl Exchange<'_> {
         let mut response = match (pieces.zip(multipart), json_type, multipart) {
             (Some((pieces, format)), ..) => streams::multipart(pieces, format),
             (None, None, _) if events => streams::one_event(Event::Next(reply.payload.body.clone())),
-            _ => respond::json(&reply.payload, wishes).await,
+            _ => respond::json(&reply.payload, wishes, limits).await,
         };
         respond::add_headers(reply, is_get, response.headers_mut());
         Ok(response)

@@ -161,7 +161,7 @@ async fn serve(stream: std::net::TcpStream, routes: Arc<Routes>, permit: Connect
         }
         // The router would only find the same handler, at a cost that shows on cache hits.
         if routes.serves_graphql && request.uri().path() == "/graphql" {
-            return Ok::<_, Infallible>(graphql::handle(&routes.gateway, request).await);
+            return Ok::<_, Infallible>(graphql::handle(routes.gateway.clone(), request).await);
         }
         Box::pin(routes.router.clone().oneshot(request)).await
     });

@@ -22,10 +22,7 @@ impl Gateway {
     /// The gateway's routes, to serve or to nest in an axum app: `/graphql`, `/health/live` and `/health/ready`,
     /// and, unless the config sets `server.admin_listen`, those of [`Self::admin_router`].
     pub fn router(&self) -> Router {
-        let graphql =
-            any(
-                |State(gateway): State<Self>, request: Request| async move { graphql::handle(&gateway, request).await },
-            );
+        let graphql = any(|State(gateway): State<Self>, request: Request| graphql::handle(gateway, request));
         let public = health().route("/graphql", graphql);
         let has_admin_address = self.shared.config.load().settings.server.admin_listen.is_some();
         if has_admin_address { public } else { public.merge(administration()) }.with_state(self.clone())

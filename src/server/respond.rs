@@ -1,7 +1,6 @@
 //! Responses in one piece: status, validators, compression and the cache's headers.
 
 use std::io::Write;
-use std::sync::Arc;
 
 use axum::body::Body;
 use axum::response::Response;
@@ -11,15 +10,16 @@ use flate2::write::GzEncoder;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 
 use super::accept::Json;
+use crate::budget::Budget;
 use crate::cache::Payload;
+use crate::config::Limits;
 use crate::fault::{Code, RequestError};
-use crate::gateway::{CacheStatus, Reply, off_thread};
+use crate::gateway::{CacheStatus, Reply};
 
 const CACHE_STATUS: HeaderName = HeaderName::from_static("cache-status");
 
-/// A smaller body fits one packet anyway, and a larger one takes too long for an I/O thread.
+/// A smaller body fits one packet anyway.
 const WORTH_COMPRESSING: usize = 1400;
-const QUICK_TO_COMPRESS: usize = 256 << 10;
 
 /// What the request says about the form of its response.
 pub(super) struct Wishes {
@@ -71,7 +71,7 @@ pub(super) fn refusal(refusal: &RequestError, json: Json) -> Response {
     response
 }
 
-pub(super) async fn json(payload: &Arc<Payload>, wishes: Wishes) -> Response {
+pub(super) async fn json(payload: &Payload, wishes: Wishes, limits: &Limits) -> Response {
     let mut response = Response::new(Body::empty());
     if wishes.is_get {
         // Weak, since it stands for the body with or without compression.
@@ -86,7 +86,7 @@ pub(super) async fn json(payload: &Arc<Payload>, wishes: Wishes) -> Response {
     }
     response.headers_mut().insert(header::CONTENT_TYPE, wishes.json.content_type());
     let compressed = if wishes.takes_gzip && payload.body.len() >= WORTH_COMPRESSING {
-        Box::pin(compressed(payload)).await
+        Box::pin(compressed(payload, limits)).await
     } else {
         None
     };
@@ -100,21 +100,24 @@ pub(super) async fn json(payload: &Arc<Payload>, wishes: Wishes) -> Response {
     response
 }
 
-async fn compressed(payload: &Arc<Payload>) -> Option<Bytes> {
-    fn compress(payload: &Payload) -> Option<Bytes> {
+async fn compressed(payload: &Payload, limits: &Limits) -> Option<Bytes> {
+    if let Some(kept) = payload.compressed() {
+        return Some(kept);
+    }
+    // The response may be another request's, so this has a budget of its own, at a step for each byte.
+    let budget = Budget::new(limits);
+    let compress = || {
+        budget.make_room(payload.body.len()).ok()?;
         let mut encoder = GzEncoder::new(Vec::with_capacity(payload.body.len() / 4), Compression::fast());
-        let compressed = encoder.write_all(&payload.body).and_then(|()| encoder.finish()).ok()?;
+        for chunk in payload.body.chunks(1 << 16) {
+            budget.spend(chunk.len()).ok()?;
+            encoder.write_all(chunk).ok()?;
+        }
+        let compressed = encoder.finish().ok()?;
         payload.keep_compressed(&compressed);
         Some(compressed.into())
-    }
-    match payload.compressed() {
-        Some(kept) => Some(kept),
-        None if payload.body.len() <= QUICK_TO_COMPRESS => compress(payload),
-        None => {
-            let payload = Arc::clone(payload);
-            off_thread(move || compress(&payload)).await.ok()?
-        }
-    }
+    };
+    budget.compute(compress).await
 }
 
 pub(super) fn add_headers(reply: Reply, is_get: bool, headers: &mut HeaderMap) {

@@ -22,6 +22,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::listen::ConnectionPermit;
 use super::origin::Origin;
 use super::streams::KEEP_ALIVE;
+use crate::budget::movable;
 use crate::config::Limits;
 use crate::fault::{Code, GatewayError, RequestError};
 use crate::gateway::{Event, Gateway, Request};
@@ -252,7 +253,7 @@ impl Session {
         let (gateway, mut caller, outputs, number, key) =
             (self.gateway.clone(), self.caller.clone(), self.outputs.clone(), self.started, Arc::clone(&id));
         caller.span = gateway.shared.traces.as_ref().map(|traces| traces.request(&caller.headers));
-        let task = tokio::spawn(async move {
+        let task = tokio::spawn(movable(async move {
             let outlet = Outlet { id, number, outputs };
             // An operation that died in silence would keep its client, and a shutdown, waiting.
             let last = match AssertUnwindSafe(operate(&gateway, payload.get(), caller, &outlet)).catch_unwind().await {
@@ -261,7 +262,7 @@ impl Session {
                 Err(_) => Report::Event(Event::internal_error(false)),
             };
             outlet.emit(last).await;
-        });
+        }));
         self.running.insert(key, (number, AbortOnDropHandle::new(task)));
         Ok(())
     }

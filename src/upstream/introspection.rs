@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use tokio::time::Instant;
 
 use super::{Body, Caller, Service, introspection_to_sdl};
+use crate::budget::Budget;
 
 /// What each edition of the spec added to introspection. An older server refuses a query that uses it.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -77,7 +78,7 @@ impl Service {
     async fn ask(&self, query: &str, field: &str) -> Result<Value, Problem> {
         let body = Body::Query(json!({ "query": query }).to_string().into());
         let never = Instant::now() + self.timeout + Duration::from_secs(1);
-        let answer = self.send(body, &Caller::anonymous(), never).await.map_err(|failure| {
+        let answer = self.send(body, &Caller::anonymous(), never, &Budget::unlimited()).await.map_err(|failure| {
             Problem::Unreachable(if failure.detail.is_empty() { failure.fault.message } else { failure.detail })
         })?;
         let status = answer.status;

@@ -19,6 +19,7 @@ use smallvec::SmallVec;
 use tokio::sync::Semaphore;
 use tokio::time::Instant;
 
+use crate::budget::Budget;
 use crate::config::{Config, Diagnostic, Limits, ServiceSettings, Transport};
 use crate::fault::{Code, GatewayError};
 use crate::telemetry::{Metrics, ServiceMetrics, Span};
@@ -84,6 +85,14 @@ pub(crate) struct Answer {
     pub(crate) returned: HeaderMap,
 }
 
+impl Answer {
+    /// JSON that came without a status or headers of its own, as a subscription's event does.
+    pub(crate) fn of_json(json: Bytes) -> Self {
+        let chunks = [json].into_iter().collect();
+        Self { status: StatusCode::OK, chunks, freshness: Freshness::default(), returned: HeaderMap::new() }
+    }
+}
+
 /// Why there is no answer.
 #[derive(Debug)]
 pub(crate) struct FetchError {
@@ -141,7 +150,13 @@ impl Service {
     }
 
     /// Sends one request, which ends by `deadline` at the latest.
-    pub(crate) async fn send(&self, body: Body, caller: &Caller, deadline: Instant) -> Result<Answer, FetchError> {
+    pub(crate) async fn send(
+        &self,
+        body: Body,
+        caller: &Caller,
+        deadline: Instant,
+        budget: &Budget,
+    ) -> Result<Answer, FetchError> {
         let started = Instant::now();
         let with_credentials = !(self.is_public && matches!(body, Body::Query(_)));
         let mut headers = self.headers.outgoing(caller, with_credentials);
@@ -164,7 +179,7 @@ impl Service {
                 return None;
             }
             left = true;
-            Some(self.exchange(body, headers, caller).await)
+            Some(self.exchange(body, headers, caller, budget).await)
         };
         let outcome = match tokio::time::timeout_at(own_deadline.min(deadline), exchange).await {
             Ok(Some(outcome)) => outcome,
@@ -192,7 +207,13 @@ impl Service {
         outcome
     }
 
-    async fn exchange(&self, body: Body, mut headers: HeaderMap, caller: &Caller) -> Result<Answer, FetchError> {
+    async fn exchange(
+        &self,
+        body: Body,
+        mut headers: HeaderMap,
+        caller: &Caller,
+        budget: &Budget,
+    ) -> Result<Answer, FetchError> {
         let post = |body: reqwest::Body, headers: HeaderMap| {
             let mut request = reqwest::Request::new(Method::POST, self.url.clone());
             (*request.headers_mut(), *request.body_mut()) = (headers, Some(body));
@@ -213,16 +234,19 @@ impl Service {
                 (response, _) => break response,
             }
         };
-        self.read(response.map_err(|error| self.unreachable(error))?).await
+        self.read(response.map_err(|error| self.unreachable(error))?, budget).await
     }
 
-    async fn read(&self, mut response: reqwest::Response) -> Result<Answer, FetchError> {
+    async fn read(&self, mut response: reqwest::Response, budget: &Budget) -> Result<Answer, FetchError> {
         let (freshness, returned) = (Freshness::of(response.headers()), self.headers.returned(response.headers()));
         let (mut chunks, mut size) = (SmallVec::new(), 0);
         while let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(error))? {
             size += chunk.len();
             if size > self.limits.answer_size.0 {
                 return Err(self.too_large());
+            }
+            if !budget.receive(chunk.len()) {
+                return Err(self.invalid_answer("was asked for more than `limits.response_size` allows", String::new()));
             }
             chunks.push(chunk);
         }

@@ -16,6 +16,7 @@ use tokio_tungstenite::tungstenite::protocol::{Role, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{Message, handshake};
 
 use super::{Caller, FetchError, Service, sse};
+use crate::budget::Budget;
 use crate::config::Transport;
 use crate::fault::Code;
 
@@ -64,7 +65,7 @@ impl Service {
             .is_some_and(|value| value.as_bytes().starts_with(b"text/event-stream"))
         {
             // A refusal comes as an ordinary answer. One that holds data instead is still no `complete`.
-            let answer = self.read(response).await?;
+            let answer = self.read(response, &Budget::unlimited()).await?;
             let ending =
                 self.invalid_answer("did not answer with server-sent events", format!("status {}", answer.status));
             return Ok(stream::iter([Ok(answer.chunks.concat().into()), Err(ending)]).boxed());

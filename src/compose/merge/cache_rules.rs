@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use apollo_compiler::Name;
 use apollo_compiler::ast::OperationType;
+use foldhash::HashMap;
 
 use crate::compose::report::Report;
 use crate::config::{Config, Diagnostic};
-use crate::graph::{CacheRule, Graph, TypeId};
+use crate::graph::{CacheRule, FieldKind, Graph, TypeId};
 
 pub(crate) fn attach(config: &Config, graph: &mut Graph, report: &mut Report) {
     for coordinate in config.settings.cache.rules.keys() {
@@ -15,6 +16,7 @@ pub(crate) fn attach(config: &Config, graph: &mut Graph, report: &mut Report) {
             report.add(problem);
         }
     }
+    extend_to_links(graph);
 }
 
 fn attach_one(config: &Config, graph: &mut Graph, coordinate: &str) -> Result<(), Diagnostic> {
@@ -60,22 +62,33 @@ fn attach_one(config: &Config, graph: &mut Graph, coordinate: &str) -> Result<()
     }
     let (depends_on, purges) = (node_types(&written.depends_on, "depends_on")?, node_types(&written.purges, "purges")?);
 
+    let rule = CacheRule { ttl: written.ttl.map(|ttl| ttl.0), depends_on, purges };
+
     // A rule on an interface or union holds for each of its types, beside their own.
     let mut targets = graph[ty].possible.clone();
-    targets.extend((!targets.contains(&ty)).then_some(ty));
+    if !targets.contains(&ty) {
+        targets.push(ty);
+    }
     for target in targets {
-        let def = &mut graph.types[target.0 as usize];
-        let Some(slot) =
-            field.map_or(Some(&mut def.rule), |field| def.fields.get_mut(field).map(|field| &mut field.rule))
-        else {
-            continue;
-        };
-        let earlier = slot.take().unwrap_or_default();
-        *slot = Some(Arc::new(CacheRule {
-            ttl: earlier.ttl.into_iter().chain(written.ttl.map(|ttl| ttl.0)).min(),
-            depends_on: [&earlier.depends_on[..], &depends_on].concat(),
-            purges: [&earlier.purges[..], &purges].concat(),
-        }));
+        let def = &mut graph.types[target.index()];
+        match field {
+            None => rule.add_to(&mut def.rule),
+            Some(name) => def.fields.get_mut(name).into_iter().for_each(|field| rule.add_to(&mut field.rule)),
+        }
     }
     Ok(())
+}
+
+/// A link to a root field is under that field's rule too.
+fn extend_to_links(graph: &mut Graph) {
+    let query = graph.root(OperationType::Query).into_iter().flat_map(|query| &graph[query].fields);
+    let rules: HashMap<Name, Arc<CacheRule>> =
+        query.filter_map(|(name, field)| Some((name.clone(), field.rule.clone()?))).collect();
+    for link in graph.types.values_mut().flat_map(|ty| ty.fields.values_mut()) {
+        if let FieldKind::LinkToRoot { field, .. } = &link.kind
+            && let Some(rule) = rules.get(field)
+        {
+            rule.add_to(&mut link.rule);
+        }
+    }
 }

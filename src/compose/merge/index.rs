@@ -35,15 +35,15 @@ pub(crate) fn index<'a>(
     let mut types: OrderedMap<Name, TypeDef> =
         merged.types.values().map(|ty| (ty.name.clone(), indexer.type_def(ty))).collect();
     for (index, ty) in merged.types.values().enumerate() {
-        let id = TypeId(index as u32);
+        let id = TypeId::new(index);
         if ty.kind == Kind::Object {
             types[index].possible.push(id);
         }
         for related in ty.related.iter().filter_map(|name| indexer.id(name)) {
             let (sub, sup) = if ty.kind == Kind::Union { (related, id) } else { (id, related) };
-            types[sub.0 as usize].supertypes.push(sup);
-            if types[sub.0 as usize].kind == Kind::Object {
-                types[sup.0 as usize].possible.push(sub);
+            types[sub.index()].supertypes.push(sup);
+            if types[sub.index()].kind == Kind::Object {
+                types[sup.index()].possible.push(sub);
             }
         }
     }
@@ -69,7 +69,7 @@ fn put_common_key_first(sources: &mut [TypeSource]) -> bool {
 
 impl Indexer<'_> {
     fn id(&self, name: &Name) -> Option<TypeId> {
-        self.merged.types.get_index_of(name).map(|index| TypeId(index as u32))
+        self.merged.types.get_index_of(name).map(TypeId::new)
     }
 
     fn id_in(&self, model: &Model<'_>, own: &Name) -> Option<TypeId> {

@@ -4,9 +4,10 @@ use apollo_compiler::Node;
 use apollo_compiler::ast::{Type, Value};
 
 use super::model::{Member, Model};
+use crate::budget::Budget;
 use crate::compose::report::{Report, listed};
 use crate::config::Diagnostic;
-use crate::graph::Kind;
+use crate::graph::{InputCheck, InputTypes, Kind, Slot};
 
 /// The items of a list. Any other value counts as a list of one.
 pub(crate) fn items(value: &Node<Value>) -> &[Node<Value>] {
@@ -92,20 +93,29 @@ pub(crate) fn drop_invalid(model: &mut Model<'_>, report: &mut Report) {
     }
 }
 
-fn fits(model: &Model<'_>, value: &Value, ty: &Type) -> bool {
-    let Some(definition) = model.types.get(ty.inner_named_type()) else { return true };
-    match (value, definition.kind) {
-        (Value::Null, _) => !ty.is_non_null(),
-        (Value::List(items), _) if ty.is_list() => items.iter().all(|item| fits(model, item, ty.item_type())),
-        (Value::Enum(name), Kind::Enum) => definition.member(name).is_some(),
-        (Value::Object(entries), Kind::Input) => entries
-            .iter()
-            .all(|(name, value)| definition.member(name).is_some_and(|field| fits(model, value, &field.own_type))),
-        (Value::Int(number), Kind::Int) => number.try_to_i32().is_ok(),
-        (Value::Int(_) | Value::Float(_), Kind::Float)
-        | (Value::Int(_) | Value::String(_), Kind::Id)
-        | (Value::String(_), Kind::String)
-        | (Value::Boolean(_), Kind::Boolean) => true,
-        (_, kind) => kind == Kind::Scalar,
+fn fits(model: &Model<'_>, value: &Node<Value>, ty: &Type) -> bool {
+    matches!(InputCheck::new(model, &Budget::unlimited()).check(value, Slot::new(ty, false)), Ok(None))
+}
+
+impl InputTypes for Model<'_> {
+    fn kind(&self, ty: &str) -> Option<Kind> {
+        Some(self.types.get(ty)?.kind)
+    }
+
+    fn has_enum_value(&self, ty: &str, value: &str) -> bool {
+        self.types.get(ty).is_some_and(|ty| ty.member(value).is_some())
+    }
+
+    fn is_one_of(&self, ty: &str) -> bool {
+        self.types.get(ty).is_some_and(|ty| ty.directives.has("oneOf"))
+    }
+
+    fn field(&self, ty: &str, name: &str) -> Option<Slot<'_>> {
+        self.fields(ty).find(|(own, _)| *own == name).map(|(_, slot)| slot)
+    }
+
+    fn fields(&self, ty: &str) -> impl Iterator<Item = (&str, Slot<'_>)> {
+        let fields = self.types.get(ty).into_iter().flat_map(|ty| &ty.members);
+        fields.map(|field| (field.own.as_str(), Slot::new(&field.own_type, field.default.is_some())))
     }
 }

@@ -16,7 +16,7 @@ use crate::config::Config;
 use crate::graph::ServiceId;
 
 pub(crate) use coordinate::Coordinate;
-pub(crate) use model::{Definition, IdMark, Key, Lookup, Member, Model, is_global_id_scalar, rewrap};
+pub(crate) use model::{Definition, IdMark, Lookup, Member, Model, is_global_id_scalar, rewrap};
 pub(crate) use sdl::{BUILT_IN_SCALARS, ROOT_NAMES};
 pub(crate) use source::{SchemaText, load_schema};
 
@@ -24,7 +24,7 @@ pub(crate) use source::{SchemaText, load_schema};
 pub(crate) fn read_models<'a>(config: &'a Config, schemas: &[SchemaText], report: &mut Report) -> Vec<Model<'a>> {
     let services = config.settings.services.iter().zip(schemas).enumerate();
     let read = services.map(|(index, ((name, settings), text))| {
-        let mut model = Model::new(ServiceId(index as u16), name, settings, config, text.clone());
+        let mut model = Model::new(ServiceId::new(index), name, settings, config, text.clone());
         sdl::read(&mut model, report);
         federation::read_directives(&mut model, report);
         sdl::check_references(&model, report);

@@ -1,0 +1,39 @@
+//! What a run of a plan is given.
+
+use tokio::time::Instant;
+
+use crate::budget::Budget;
+use crate::config::Limits;
+use crate::fault::{Code, GatewayError};
+use crate::graph::{Graph, Provider, ServiceId};
+use crate::operation::{Operation, Variables};
+use crate::plan::{Bound, Plan};
+use crate::upstream::{Caller, Service, Uploads};
+
+/// Everything that one run of an operation reads.
+pub(crate) struct Context<'a> {
+    pub(crate) graph: &'a Graph,
+    pub(crate) services: &'a [Service],
+    pub(crate) limits: &'a Limits,
+    pub(crate) budget: &'a Budget,
+    pub(crate) operation: &'a Operation,
+    pub(crate) plan: &'a Plan,
+    pub(crate) variables: &'a Variables,
+    pub(crate) bound: &'a Bound,
+    pub(crate) caller: &'a Caller,
+    pub(crate) uploads: Option<&'a Uploads>,
+    pub(crate) deadline: Instant,
+    /// Whether to note what the cache needs to know.
+    pub(crate) tracks_nodes: bool,
+}
+
+impl<'a> Context<'a> {
+    pub(crate) fn service(&self, service: ServiceId) -> &'a Service {
+        &self.services[service.index()]
+    }
+
+    pub(crate) fn malformed(&self, provider: impl Into<Provider>) -> GatewayError {
+        let name = self.graph.service_name(provider);
+        GatewayError::of_service(Code::InvalidServiceResponse, name, "sent a value that does not fit the schema")
+    }
+}

@@ -1,0 +1,14 @@
+//! Takes the data of a run, and gives the response: whole, field by field for a mutation, or in pieces for `@defer`.
+//!
+//! Values are copied straight from the tape, with ids respelled. Errors get the client's paths and locations here.
+
+mod introspection;
+mod leaf;
+mod output;
+mod pieces;
+mod report;
+mod whole;
+mod writer;
+
+pub(crate) use pieces::{Format, Piece, Pieces};
+pub(crate) use whole::{FieldByField, Responded, write_whole};

@@ -1,0 +1,202 @@
+//! Adds errors to the response, each at the client's field that it is about.
+
+use smallvec::SmallVec;
+
+use super::output::{Output, Step, write_path};
+use crate::budget::{Halt, steps_for_bytes};
+use crate::execute::context::Context;
+use crate::execute::data::{Data, Errors, FieldError, Object, Origin, Spot, index_in};
+use crate::fault::{Code, GatewayError};
+use crate::graph::Provider;
+use crate::json::{Ref, write_comma, write_joined, write_serialized};
+use crate::operation::Locator;
+use crate::plan::{FieldPlan, Gate, GateKind, ObjectPlan, Read, Source, Variants};
+
+const STEPS_PER_ERROR: usize = 60;
+
+/// Reports errors at one place in the response.
+pub(super) struct Reporter<'r, 'a> {
+    pub(super) context: &'a Context<'a>,
+    pub(super) data: &'r Data<'a>,
+    pub(super) errors: &'r Errors,
+    pub(super) output: &'r mut Output,
+    /// The way to that place, as the errors show it.
+    pub(super) path: &'r [Step<'a>],
+}
+
+impl<'a> Reporter<'_, 'a> {
+    /// Reports the errors that hang on a value.
+    pub(super) fn value(&mut self, spot: Spot<'a>) -> Result<(), Halt> {
+        for error in self.errors.at(spot.value) {
+            self.below(error, None, spot.field, spot.provider, &error.path)?;
+        }
+        Ok(())
+    }
+
+    /// Reports the errors that kept `field` from having the key it is made of.
+    pub(super) fn key(&mut self, failed: Ref, field: &FieldPlan) -> Result<(), Halt> {
+        self.errors.at(failed).iter().try_for_each(|error| self.write(error, field, &[]))
+    }
+
+    /// Reports the errors of a whole part, but for those that concern another field than `field`.
+    pub(super) fn part(
+        &mut self,
+        object: Object<'a>,
+        field: &'a FieldPlan,
+        read: &Read,
+        part: Ref,
+    ) -> Result<(), Halt> {
+        for error in self.errors.at(part) {
+            let Some((&step, rest)) = error.path.split_first() else {
+                self.write(error, field, &[])?;
+                continue;
+            };
+            if self.data.tape().text(step).as_deref() == read.alias.as_deref() {
+                self.below(error, None, field, read.provider, rest)?;
+            } else if self.field_at(object.plan, step, &|_, other| other.part == read.part)?.is_none() {
+                self.write(error, field, &[])?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Says why a gate did not let its object through, if that needs saying.
+    pub(super) fn gate(&mut self, spot: Spot<'a>, object: Object<'a>, gate: &Gate) -> Result<(), Halt> {
+        let (tape, provider) = (self.data.tape(), gate.service.into());
+        let Some(part) = self.data.part(object, gate.part).filter(|&part| tape.is_null(part)) else {
+            return self.malformed(provider, spot.field);
+        };
+        if !tape.is_marked(part) && spot.wrapping.is_non_null() {
+            return self.unknown(object, provider, spot.field);
+        }
+        let is_gate = |plan: &ObjectPlan, read: &Read| match gate.kind {
+            GateKind::Owner(_) => read.part == gate.part,
+            GateKind::Typed(_) => Some(read.part) == plan.given_parts().last(),
+        };
+        for error in self.errors.at(part) {
+            let inner =
+                error.path.first().map(|&step| self.field_at(object.plan, step, &is_gate)).transpose()?.flatten();
+            match inner {
+                Some(inner) => self.below(error, Some(Step::Key(&inner.key)), inner, provider, &error.path[1..])?,
+                None => self.write(error, spot.field, &[])?,
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn unknown(&mut self, object: Object<'a>, provider: Provider, field: &FieldPlan) -> Result<(), Halt> {
+        let graph = self.context.graph;
+        let predicate =
+            format!("does not know this `{}`, and `{}` cannot be null", graph[object.plan.ty].name, field.key);
+        self.fault(GatewayError::of_service(Code::NodeNotFound, graph.service_name(provider), &predicate), field)
+    }
+
+    pub(super) fn malformed(&mut self, provider: Provider, field: &FieldPlan) -> Result<(), Halt> {
+        if let (Provider::Service(service), None) = (provider, &self.output.first_misfit) {
+            let detail = format!("at `{}`, which is a `{}`", field.key, self.context.graph[field.target].name);
+            self.output.first_misfit = Some((service, detail));
+        }
+        self.fault(self.context.malformed(provider), field)
+    }
+
+    pub(super) fn fault(&mut self, fault: GatewayError, field: &FieldPlan) -> Result<(), Halt> {
+        self.write(&fault.into(), field, &[])
+    }
+
+    /// Goes on along a service's path below `field`, as far as the client selected it, and reports the error there.
+    fn below(
+        &mut self,
+        error: &FieldError,
+        to_field: Option<Step<'a>>,
+        mut field: &'a FieldPlan,
+        provider: Provider,
+        steps: &[Ref],
+    ) -> Result<(), Halt> {
+        let is_given = |object: &ObjectPlan, read: &Read| object.is_given(read.part) && read.provider == provider;
+        let mut further: SmallVec<[Step<'a>; 4]> = to_field.into_iter().collect();
+        for &step in steps {
+            if let Some(index) = index_in(self.data.tape(), step) {
+                further.push(Step::Index(index));
+                continue;
+            }
+            let Source::Composite(_, shape) = field.source else { break };
+            let Some(next) = self.field_in_any(&self.context.plan.shapes[shape].variants, step, &is_given)? else {
+                break;
+            };
+            further.push(Step::Key(&next.key));
+            field = next;
+        }
+        self.write(error, field, &further)
+    }
+
+    fn field_in_any(
+        &mut self,
+        variants: &Variants,
+        step: Ref,
+        is_part: &impl Fn(&ObjectPlan, &Read) -> bool,
+    ) -> Result<Option<&'a FieldPlan>, Halt> {
+        for &(_, variant) in &variants.0 {
+            if let Some(field) = self.field_at(&self.context.plan.objects[variant], step, is_part)? {
+                return Ok(Some(field));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The client's field that a step of a service's path means, among those read from a part that `is_part` accepts.
+    fn field_at(
+        &mut self,
+        object: &'a ObjectPlan,
+        step: Ref,
+        is_part: &impl Fn(&ObjectPlan, &Read) -> bool,
+    ) -> Result<Option<&'a FieldPlan>, Halt> {
+        if let Some(Gate { kind: GateKind::Typed(variants), .. }) = &object.gate {
+            return self.field_in_any(variants, step, is_part);
+        }
+        let Some(alias) = self.data.tape().text(step) else { return Ok(None) };
+        self.context.budget.spend((1 + object.fields.len()) * (1 + steps_for_bytes(alias.len())))?;
+        let is_meant = |field: &&FieldPlan| {
+            field.reads().iter().any(|read| read.alias.as_deref() == Some(&alias) && is_part(object, read))
+        };
+        let found = object.fields.iter().filter(|field| !field.positions.is_empty()).find(is_meant);
+        let mut keys = object.identities.iter().flat_map(|identity| &identity.key);
+        self.output.identity_failed |= found.is_none() && keys.any(|key| is_meant(&&object.fields[key.field]));
+        Ok(found)
+    }
+
+    /// `further` leads from the reporter's place to `field`.
+    fn write(&mut self, error: &FieldError, field: &FieldPlan, further: &[Step<'a>]) -> Result<(), Halt> {
+        let (budget, text, tape) = (self.context.budget, &self.context.operation.text, self.data.tape());
+        if self.output.locator.is_none() {
+            budget.spend(text.len())?;
+        }
+        let Output { errors: out, locator, .. } = &mut *self.output;
+        let (locator, start) = (locator.get_or_insert_with(|| Locator::new(text)), out.len());
+        write_comma(out, start);
+        out.extend_from_slice(b"{\"message\":");
+        match &error.origin {
+            Origin::Service { message, .. } => tape.write(*message, out),
+            Origin::Gateway(fault) => write_serialized(out, &fault.message),
+        }
+        out.extend_from_slice(b",\"locations\":");
+        write_joined(out, *b"[]", &field.positions, |out, &offset| {
+            write_serialized(out, &locator.locate(offset as usize))
+        });
+        out.extend_from_slice(b",\"path\":");
+        write_path(&[self.path, further].concat(), out);
+        match &error.origin {
+            Origin::Service { extensions: None, .. } => {}
+            Origin::Service { extensions: Some(extensions), .. } => {
+                out.extend_from_slice(b",\"extensions\":");
+                tape.write(*extensions, out);
+            }
+            Origin::Gateway(fault) => {
+                out.extend_from_slice(b",\"extensions\":");
+                write_serialized(out, &fault.extensions);
+            }
+        }
+        out.push(b'}');
+        budget.spend(STEPS_PER_ERROR + (out.len() - start) / 2)?;
+        self.output.check_size(budget)
+    }
+}

@@ -1,0 +1,264 @@
+//! Drives a plan from its first request to its response, one way for each kind of operation.
+
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
+use futures_util::stream::{FuturesUnordered, StreamExt};
+use http::HeaderMap;
+
+use super::context::Context;
+use super::fetch::{Fetcher, Sent};
+use super::respond::{FieldByField, Format, Piece, Pieces, Responded, write_whole};
+use super::track::{change_of, dependencies, further_change};
+use crate::budget::Halt;
+use crate::cache::{Change, Dependencies};
+use crate::graph::ServiceId;
+use crate::plan::FieldId;
+use crate::upstream::{Answer, Body, FetchError};
+
+pub(crate) struct Outcome {
+    /// The response's JSON; for one that was sent in pieces, its last piece.
+    pub(crate) body: Bytes,
+    pub(crate) has_errors: bool,
+    /// Services' headers to pass on.
+    pub(crate) headers: HeaderMap,
+    /// Present if the response may be stored.
+    pub(crate) dependencies: Option<Dependencies>,
+    /// Whether it has an error that a plan made without the cache in mind would not meet.
+    pub(crate) identity_failed: bool,
+}
+
+/// Hears of each change as soon as it is known, on whatever thread worked it out.
+pub(crate) type OnChange<'c> = &'c (dyn Fn(&Change) + Sync);
+
+struct Execution<'a> {
+    fetcher: Fetcher<'a>,
+    in_flight: FuturesUnordered<BoxFuture<'a, (Sent, Result<Answer, FetchError>)>>,
+}
+
+impl<'a> Execution<'a> {
+    fn new(context: &'a Context<'a>, streams_nulls: bool) -> Self {
+        Self { fetcher: Fetcher::new(context, streams_nulls), in_flight: FuturesUnordered::new() }
+    }
+
+    async fn compute<T>(&mut self, mut stage: impl FnMut(&mut Fetcher<'a>) -> T) -> T {
+        let fetcher = &mut self.fetcher;
+        fetcher.context().budget.compute(move || stage(fetcher)).await
+    }
+
+    async fn advance(&mut self) -> Result<(), Halt> {
+        self.compute(Fetcher::advance).await
+    }
+
+    /// Sends what is ready, and takes in one answer. Gives false when there was nothing to wait for.
+    async fn step(&mut self) -> Result<bool, Halt> {
+        let context = self.fetcher.context();
+        for (sent, body) in self.fetcher.take_requests() {
+            let service = context.service(sent.service());
+            self.in_flight.push(Box::pin(async move {
+                (sent, service.send(body, context.caller, context.deadline, context.budget).await)
+            }));
+        }
+        let Some((sent, outcome)) = self.in_flight.next().await else { return Ok(false) };
+        self.fetcher.accept(sent, outcome);
+        self.advance().await?;
+        Ok(true)
+    }
+
+    async fn finish_fetching(&mut self) -> Result<(), Halt> {
+        while self.step().await? {}
+        Ok(())
+    }
+
+    async fn read_whole(&mut self) -> Result<Responded, Halt> {
+        self.fetcher.start_reads();
+        self.advance().await?;
+        self.finish_fetching().await?;
+        self.compute(|fetcher| write_whole(fetcher)).await
+    }
+
+    async fn read_in_pieces(
+        &mut self,
+        pieces: &mut Pieces<'a>,
+        mut emit: impl FnMut(Bytes, &HeaderMap),
+    ) -> Result<Responded, Halt> {
+        self.fetcher.start_reads();
+        self.advance().await?;
+        let mut is_idle = false;
+        loop {
+            let emit_ready = |fetcher: &mut Fetcher<'a>| loop {
+                match pieces.next(fetcher, is_idle)? {
+                    Some(Piece::Next(piece)) => emit(piece.into(), &fetcher.receipts().returned),
+                    Some(Piece::Last(last)) => return Ok::<_, Halt>(Some(last)),
+                    None => return Ok(None),
+                }
+            };
+            if let Some(last) = self.compute(emit_ready).await? {
+                return Ok(last);
+            }
+            is_idle = !self.step().await?;
+        }
+    }
+
+    async fn write_fields(&mut self, on_change: OnChange<'_>) -> Result<Responded, Halt> {
+        let (context, root) = (self.fetcher.context(), self.fetcher.root().plan);
+        // A mutation that cannot be run whole is not begun.
+        context.budget.spend_fetches(root.joins.len())?;
+        let mut response = FieldByField::new();
+        for &field in &root.output.fields {
+            if self.fetcher.start_write(field) {
+                self.advance().await?;
+                let answered = self.step().await.map(drop);
+                self.settle_write(field, answered, on_change).await?;
+            }
+            self.compute(|fetcher| response.write(fetcher, field)).await?;
+            if response.is_spoiled() {
+                break;
+            }
+        }
+        Ok(response.finish(context))
+    }
+
+    /// Reports the change that a root field made, even if its answer could not be taken in. Then it runs the field's
+    /// joins, and reports the nodes that those add.
+    async fn settle_write(
+        &mut self,
+        field: FieldId,
+        answered: Result<(), Halt>,
+        on_change: OnChange<'_>,
+    ) -> Result<(), Halt> {
+        let Some(mut made) = self.compute(|fetcher| change_of(fetcher, field)).await else {
+            answered?;
+            return self.finish_fetching().await;
+        };
+        made.is_unbounded |= answered.is_err();
+        self.report(&made, on_change).await;
+        answered?;
+        let joined = self.finish_fetching().await;
+        let further = self.compute(|fetcher| further_change(fetcher, field, &made)).await;
+        self.report(&further, on_change).await;
+        joined
+    }
+
+    async fn report(&mut self, change: &Change, on_change: OnChange<'_>) {
+        const STEPS_PER_NODE: usize = 20;
+        let report = |fetcher: &mut Fetcher<'a>| {
+            // No limit may keep a purge from happening, so this only picks the thread.
+            if fetcher.context().budget.make_room(change.nodes.len() * STEPS_PER_NODE) != Err(Halt::Paused) {
+                on_change(change);
+            }
+        };
+        if !change.is_empty() {
+            self.compute(report).await;
+        }
+    }
+
+    /// Sends nothing, and gives the request that starts the subscription, if any service serves its field.
+    async fn start_subscription(&mut self) -> Result<Option<(FieldId, Sent, Body)>, Halt> {
+        let Some(&field) = self.fetcher.root().plan.output.fields.first() else { return Ok(None) };
+        self.fetcher.start_write(field);
+        self.advance().await?;
+        Ok(self.fetcher.take_requests().next().map(|(sent, body)| (field, sent, body)))
+    }
+
+    async fn complete_event(
+        &mut self,
+        event: Result<Bytes, FetchError>,
+        on_change: OnChange<'_>,
+    ) -> Result<Responded, Halt> {
+        if let Some((field, sent, _)) = self.start_subscription().await? {
+            self.fetcher.accept(sent, event.map(Answer::of_json));
+            let answered = self.advance().await;
+            if answered.is_err() || self.fetcher.receipts().write.has_data {
+                self.settle_write(field, answered, on_change).await?;
+            }
+        }
+        self.compute(|fetcher| write_whole(fetcher)).await
+    }
+
+    /// The outcome of a query. A response that the budget leaves no time to track is sent, and not stored.
+    async fn with_dependencies(&mut self, responded: Responded) -> Outcome {
+        let may_store =
+            self.fetcher.context().tracks_nodes && !responded.has_errors && self.fetcher.receipts().returned.is_empty();
+        let found = if may_store { self.compute(|fetcher| dependencies(fetcher)).await.ok().flatten() } else { None };
+        Outcome { dependencies: found, ..self.outcome(responded) }
+    }
+
+    fn outcome(&mut self, Responded { body, has_errors, identity_failed }: Responded) -> Outcome {
+        Outcome {
+            body: body.into(),
+            has_errors,
+            headers: self.fetcher.take_returned(),
+            dependencies: None,
+            identity_failed,
+        }
+    }
+}
+
+pub(crate) async fn run_query<'a>(context: &'a Context<'a>) -> Outcome {
+    let mut execution = Execution::new(context, true);
+    let responded = execution.read_whole().await.unwrap_or_else(Responded::from);
+    execution.with_dependencies(responded).await
+}
+
+/// Calls `emit` with each piece but the last as soon as it is ready, and with the headers returned so far.
+pub(crate) async fn run_in_pieces<'a>(
+    context: &'a Context<'a>,
+    format: Format,
+    emit: impl FnMut(Bytes, &HeaderMap),
+) -> Outcome {
+    let (mut execution, mut pieces) = (Execution::new(context, format != Format::Relay), Pieces::new(format));
+    let responded = execution.read_in_pieces(&mut pieces, emit).await.unwrap_or_else(|halt| pieces.halted(halt));
+    execution.with_dependencies(responded).await
+}
+
+/// Runs the root fields in order, each with its joins, and stops at one whose failure nulls the response.
+pub(crate) async fn run_mutation<'a>(context: &'a Context<'a>, on_change: OnChange<'_>) -> Outcome {
+    let mut execution = Execution::new(context, true);
+    let responded = execution.write_fields(on_change).await.unwrap_or_else(Responded::from);
+    execution.outcome(responded)
+}
+
+/// The service and the request that start a subscription, or else the response that says why there are none.
+pub(crate) async fn subscription_request<'a>(context: &'a Context<'a>) -> Result<(ServiceId, Bytes), Bytes> {
+    let mut execution = Execution::new(context, true);
+    let refusal = match execution.start_subscription().await {
+        Ok(Some((_, sent, Body::Query(json) | Body::Mutation(json)))) => return Ok((sent.service(), json)),
+        Ok(_) => execution.compute(|fetcher| write_whole(fetcher)).await,
+        Err(halt) => Err(halt),
+    };
+    Err(refusal.unwrap_or_else(Responded::from).body.into())
+}
+
+/// Completes one event of a subscription. An event without data ends the subscription, and gives `Err`.
+pub(crate) async fn run_event<'a>(
+    context: &'a Context<'a>,
+    event: Result<Bytes, FetchError>,
+    on_change: OnChange<'_>,
+) -> Result<Bytes, Bytes> {
+    let mut execution = Execution::new(context, true);
+    let body = execution.complete_event(event, on_change).await.unwrap_or_else(Responded::from).body.into();
+    if execution.fetcher.receipts().write.has_data { Ok(body) } else { Err(body) }
+}
+
+/// Runs a query without I/O, with `respond` for the services. Benchmarks, fuzzers and unit tests use it.
+#[cfg(any(test, feature = "internals"))]
+pub(crate) fn query_offline<'a>(context: &'a Context<'a>, mut respond: impl FnMut(&str, &[u8]) -> Bytes) -> Vec<u8> {
+    let mut fetcher = Fetcher::new(context, true);
+    let mut run = || {
+        fetcher.start_reads();
+        let mut unanswered = std::collections::VecDeque::new();
+        loop {
+            fetcher.advance()?;
+            unanswered.extend(fetcher.take_requests());
+            let Some((sent, Body::Query(json))) = unanswered.pop_front() else { break };
+            let answer = respond(context.graph.service_name(sent.service()), &json);
+            fetcher.accept(sent, Ok(Answer::of_json(answer)));
+        }
+        let responded = write_whole(&fetcher)?;
+        if context.tracks_nodes {
+            drop(std::hint::black_box(dependencies(&fetcher)));
+        }
+        Ok::<_, Halt>(responded)
+    };
+    run().unwrap_or_else(Responded::from).body
+}

@@ -1,0 +1,92 @@
+//! The memory that a plan holds, for the cache that keeps it.
+//!
+//! Most names and values in it are shared with its operation or with the graph, and count there.
+
+use apollo_compiler::ast::Type;
+use smallvec::{Array, SmallVec};
+
+use super::model::{Call, Deferred, Fetch, FieldPlan, GateKind, Group, Meta, ObjectPlan, Plan, Source, Stream, Text};
+use crate::fault::GatewayError;
+use crate::operation::{allocated, weigh_all, weigh_name};
+
+impl Plan {
+    pub(crate) fn weight(&self) -> usize {
+        let shapes = weigh_all(&self.shapes.raw, |shape| buffer(&shape.variants.0));
+        let metas = weigh_all(&self.metas.raw, |fields| weigh_all(fields, |meta| buffer(&meta.arguments)));
+        let texts =
+            weigh_all(&self.fragments.raw, weigh_text) + weigh_all(&self.directives, |(_, text)| weigh_text(text));
+        let variables = weigh_all(&self.variables.raw, |variable| {
+            allocated(variable.declared_type.capacity()) + 2 * weigh_lists(&variable.receiver.own_type)
+        });
+        let own = allocated(size_of::<Self>()) + allocated(self.call_prefix.capacity()) + buffer(&self.services);
+        own + shapes
+            + metas
+            + texts
+            + variables
+            + weigh_all(&self.objects.raw, weigh_object)
+            + weigh_all(&self.fetches.raw, weigh_fetch)
+    }
+}
+
+fn buffer<T>(items: &Vec<T>) -> usize {
+    allocated(items.capacity() * size_of::<T>())
+}
+
+fn spilled<A: Array>(items: &SmallVec<A>) -> usize {
+    if items.spilled() { allocated(items.capacity() * size_of::<A::Item>()) } else { 0 }
+}
+
+fn weigh_lists(ty: &Type) -> usize {
+    if ty.is_list() { allocated(size_of::<Type>()) + weigh_lists(ty.item_type()) } else { 0 }
+}
+
+fn weigh_object(object: &ObjectPlan) -> usize {
+    let variants = match object.gate.as_ref().map(|gate| &gate.kind) {
+        Some(GateKind::Typed(variants)) => buffer(&variants.0),
+        _ => 0,
+    };
+    weigh_all(&object.parts.raw, |part| buffer(&part.descend))
+        + weigh_all(&object.joins.raw, |join| buffer(&join.inputs))
+        + weigh_all(&object.fields.raw, weigh_field)
+        + weigh_all(&object.identities, |identity| buffer(&identity.key))
+        + weigh_group(&object.output)
+        + variants
+}
+
+fn weigh_group(group: &Group) -> usize {
+    let weigh_deferred = |it: &Deferred| it.label.as_deref().map_or(0, weigh_name) + weigh_group(&it.group);
+    buffer(&group.fields) + weigh_all(&group.deferred, weigh_deferred)
+}
+
+fn weigh_field(field: &FieldPlan) -> usize {
+    let source = match &field.source {
+        Source::Composite(reads, _) => spilled(reads),
+        Source::CompoundId(inputs) => buffer(inputs),
+        Source::Introspection(meta) => allocated(size_of::<Meta>()) + buffer(&meta.arguments),
+        Source::Failed(fault) => allocated(size_of::<GatewayError>()) + allocated(fault.message.capacity()),
+        Source::Leaf(..) | Source::Typename | Source::Empty => 0,
+    };
+    // An alias of the plan's own making.
+    let aliases = field.reads().iter().filter_map(|read| read.alias.as_deref()).filter(|alias| alias.starts_with('_'));
+    let stream =
+        field.stream.as_ref().map(|it| allocated(size_of::<Stream>()) + it.label.as_deref().map_or(0, weigh_name));
+    source + aliases.map(weigh_name).sum::<usize>() + spilled(&field.positions) + stream.unwrap_or(0)
+}
+
+fn weigh_fetch(fetch: &Fetch) -> usize {
+    let call = match &fetch.call {
+        Call::Root { aliases, arguments, nested_arguments } => {
+            buffer(aliases) + buffer(arguments) + buffer(nested_arguments)
+        }
+        Call::Field(call) => {
+            let names = [&call.representation, &call.expects].into_iter().flatten().map(|name| weigh_name(name));
+            weigh_all(&call.parameters, |(_, ty)| allocated(ty.capacity())) + names.sum::<usize>()
+        }
+        Call::IdsInArgument { .. } | Call::IdsInField(_) => 0,
+    };
+    call + weigh_text(&fetch.text) + spilled(&fetch.reach.0)
+}
+
+fn weigh_text(text: &Text) -> usize {
+    allocated(text.text.capacity()) + buffer(&text.variables) + buffer(&text.fragments)
+}
