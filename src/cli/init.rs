@@ -37,10 +37,8 @@ pub(super) async fn init(path: &Path, arguments: &[String], headers: &[String], 
     let services = Service::all(&config, None)?;
     for (service, sdl) in services.iter().zip(join_all(services.iter().map(Service::subgraph_sdl)).await) {
         // Some servers offer `_service` whether or not they are used as subgraphs.
-        if let Some(settings) = Arc::make_mut(&mut config.settings)
-            .services
-            .get_mut(&service.name)
-            .filter(|_| sdl.is_ok_and(|sdl| !sdl.trim().is_empty()))
+        if sdl.is_ok_and(|sdl| !sdl.trim().is_empty())
+            && let Some(settings) = Arc::make_mut(&mut config.settings).services.get_mut(&service.name)
         {
             settings.kind = ServiceKind::Federation;
         }

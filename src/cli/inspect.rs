@@ -20,11 +20,12 @@ pub(super) async fn check(config: &Config) -> Result<(), Error> {
     warnings.iter().for_each(|warning| eprintln!("{warning}"));
     let counted = |count: usize, one: &str, many: &str| format!("{count} {}", if count == 1 { one } else { many });
     let mut facts = vec![counted(graph.services.len(), "service composes", "services compose")];
-    facts.extend(
-        (manifest.len() > 0)
-            .then(|| counted(manifest.len(), "persisted query is valid", "persisted queries are valid")),
-    );
-    facts.extend((!warnings.is_empty()).then(|| counted(warnings.len(), "warning", "warnings")));
+    if manifest.len() > 0 {
+        facts.push(counted(manifest.len(), "persisted query is valid", "persisted queries are valid"));
+    }
+    if !warnings.is_empty() {
+        facts.push(counted(warnings.len(), "warning", "warnings"));
+    }
     print(&format!("ok: {}\n", facts.join(", ")))
 }
 

@@ -21,7 +21,10 @@ pub(super) struct Sample {
 
 /// The field that holds the id of `ty`, if it has one.
 pub(super) fn id_field<'a>(model: &Model<'_>, ty: &'a Definition) -> Option<&'a Member> {
-    let of_node = model.node_id_field().filter(|_| model.implements_node(ty)).map_or("id", |field| &field.own);
+    let of_node = match model.node_id_field() {
+        Some(field) if model.implements_node(ty) => field.own.as_str(),
+        _ => "id",
+    };
     ty.member(of_node).or(ty.member("_id")).filter(|field| {
         ty.kind == Kind::Object
             && !model.is_root(&ty.own)

@@ -62,7 +62,9 @@ pub(super) fn suggest(models: &[Model<'_>], samples: &[Option<Sample>]) -> Vec<S
         else {
             continue;
         };
-        suggestions[owner.service].owns.extend((all.len() > 1).then(|| owner.ty.own.clone()));
+        if all.len() > 1 {
+            suggestions[owner.service].owns.push(owner.ty.own.clone());
+        }
         if !owner.is_fetchable {
             suggestions[owner.service].types.push((
                 owner.ty.own.clone(),
@@ -71,19 +73,27 @@ pub(super) fn suggest(models: &[Model<'_>], samples: &[Option<Sample>]) -> Vec<S
         }
         for declared in all {
             let model = &models[declared.service];
-            let id = id_field(model, declared.ty).filter(|id| id.own != "id" && !model.implements_node(declared.ty));
-            let lookup = declared.lookup.as_ref().map(|lookup| format!("lookup = \"{lookup}\" # guess"));
+            let mut lines = Vec::new();
+            if let Some(lookup) = &declared.lookup {
+                lines.push(format!("lookup = \"{lookup}\" # guess"));
+            }
             // A Relay server encodes the ids of its `Node` types only.
-            let has_bare_keys = lookup.is_some()
+            let has_bare_keys = declared.lookup.is_some()
                 && suggestions[declared.service].ids == "relay"
                 && !model.implements_node(declared.ty)
                 && model.types.values().any(|ty| model.implements_node(ty));
-            let ids = has_bare_keys.then(|| "ids = \"local\" # guess: it does not implement Node".to_owned());
-            let id_field = id.map(|id| format!("id_field = \"{}\" # guess", id.own));
-            let lines: Vec<_> = [lookup, ids, id_field].into_iter().flatten().collect();
-            suggestions[declared.service]
-                .types
-                .extend((!lines.is_empty()).then(|| (declared.ty.own.clone(), lines.join("\n"))));
+            if has_bare_keys {
+                lines.push("ids = \"local\" # guess: it does not implement Node".to_owned());
+            }
+            if let Some(id) = id_field(model, declared.ty)
+                && id.own != "id"
+                && !model.implements_node(declared.ty)
+            {
+                lines.push(format!("id_field = \"{}\" # guess", id.own));
+            }
+            if !lines.is_empty() {
+                suggestions[declared.service].types.push((declared.ty.own.clone(), lines.join("\n")));
+            }
         }
     }
     let nodes: HashMap<String, &Name> = by_name.values().map(|all| (plain(&all[0].ty.own), &all[0].ty.own)).collect();
@@ -140,8 +150,10 @@ fn plain(name: &str) -> String {
 
 /// What precedes `Id` or `Ids` in a name that ends so.
 fn before_id(name: &str) -> Option<&str> {
-    let stem = ["Id", "ID", "_id", "Ids", "IDs", "_ids"].iter().find_map(|suffix| name.strip_suffix(suffix));
-    stem.or((name == "id" || name == "ids").then_some(""))
+    if name == "id" || name == "ids" {
+        return Some("");
+    }
+    ["Id", "ID", "_id", "Ids", "IDs", "_ids"].iter().find_map(|suffix| name.strip_suffix(suffix))
 }
 
 /// A query field that takes just an id of `ty` and returns it; one that takes many, if there is one.
@@ -190,9 +202,9 @@ fn id_types(model: &Model<'_>, nodes: &HashMap<String, &Name>, suggestion: &mut 
         // A root field that returns just an `ID` most often returns that of what it names.
         let stem = if is_node_id || member.own == context[0] { Some("") } else { before_id(&member.own) };
         let by_name = stem.and_then(named_in);
-        let by_context = || {
-            stem.filter(|stem| stem.is_empty() || plain(stem) == "deleted")
-                .and_then(|_| context.into_iter().find_map(named_in))
+        let by_context = || match stem {
+            Some(stem) if stem.is_empty() || plain(stem) == "deleted" => context.into_iter().find_map(named_in),
+            _ => None,
         };
         let target = by_name.or_else(by_context).filter(|ty| !is_doubtful(&coordinate, ty)).cloned();
         let key_type = |ty: &Name| model.types.get(ty).and_then(|ty| id_field(model, ty)).map(Member::target);
@@ -221,16 +233,16 @@ fn id_types(model: &Model<'_>, nodes: &HashMap<String, &Name>, suggestion: &mut 
                 && (member.own == "id"
                     || [model.node_id_field(), id_field(model, ty)].iter().flatten().any(|id| id.own == member.own));
             let context = [if model.is_root(&ty.own) { &member.own } else { &ty.own }, ""];
-            let target = (!is_own_id).then(|| propose(format!("{}.{}", ty.own, member.own), member, context)).flatten();
+            let target = if is_own_id { None } else { propose(format!("{}.{}", ty.own, member.own), member, context) };
             let name = before_id(&member.own).filter(|stem| {
                 !stem.is_empty() && *stem != "deleted" && ty.member(stem).is_none() && !member.own_type.is_list()
             });
-            links.extend(
-                target
-                    .zip(name)
-                    .filter(|_| id_field(model, ty).is_some())
-                    .map(|(target, name)| (format!("{}.{name}", ty.own), target, member.own.clone())),
-            );
+            if let Some(target) = target
+                && let Some(name) = name
+                && id_field(model, ty).is_some()
+            {
+                links.push((format!("{}.{name}", ty.own), target, member.own.clone()));
+            }
             for argument in &member.arguments {
                 let returned = if member.own_type.is_list() == argument.own_type.is_list() {
                     member.target().as_str()

@@ -61,7 +61,10 @@ pub(super) fn mask_secrets(toml: &str) -> String {
             || has_word(&lower, &["headers", "header", "authorization", "redis_url"])
             || lower.split('=').next().is_some_and(|key| key.contains("token"))
             || has_word(&lower, &["purge_token"]);
-        let value_start = line.find('=').filter(|_| secret).unwrap_or(line.len());
+        let value_start = match line.find('=') {
+            Some(equals) if secret => equals,
+            _ => line.len(),
+        };
         masked.push_str(&line[..value_start]);
         // A value whose quotes were forgotten runs to the end of the line.
         let is_bare = line[value_start..]
@@ -78,7 +81,9 @@ pub(super) fn mask_secrets(toml: &str) -> String {
                 Some(open) if letter == open && !escaped => quote.take().is_none(),
                 Some(_) => letter != '\n',
                 None => {
-                    quote = matches!(letter, '"' | '\'').then_some(letter);
+                    if matches!(letter, '"' | '\'') {
+                        quote = Some(letter);
+                    }
                     false
                 }
             };

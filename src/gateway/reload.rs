@@ -80,7 +80,12 @@ impl Watch {
     /// Reads the config file again, if there is one.
     fn reread(&mut self, config: &Config) -> Result<Config, Error> {
         self.loaded = self.stamps();
-        config.path.as_ref().map_or(Ok(config.clone()), Config::load).inspect(|config| self.follow(config))
+        let config = match &config.path {
+            Some(path) => Config::load(path)?,
+            None => config.clone(),
+        };
+        self.follow(&config);
+        Ok(config)
     }
 
     /// Whether this differs from the problem before, and so is worth a line in the log.
@@ -114,9 +119,10 @@ impl Gateway {
             if config.settings.reload.watch && watch.stamps() != watch.loaded {
                 let changed = watch.reread(&config);
                 watch.is_behind = changed.is_err();
-                config = changed
-                    .inspect_err(|error| tracing::error!("the changed config is broken:\n{error}"))
-                    .unwrap_or(config);
+                match changed {
+                    Ok(changed) => config = changed,
+                    Err(error) => tracing::error!("the changed config is broken:\n{error}"),
+                }
             }
         }
         watch.last_attempt = Instant::now();
@@ -132,7 +138,11 @@ impl Gateway {
             _ => self.build_from_files(&mut watch, &old, reason).await,
         };
         watch.last_attempt = Instant::now();
-        let count = |outcome| self.shared.metrics.as_ref().inspect(|metrics| metrics.reload(outcome));
+        let count = |outcome| {
+            if let Some(metrics) = &self.shared.metrics {
+                metrics.reload(outcome);
+            }
+        };
         match outcome {
             Ok(is_replaced) => {
                 watch.last_problem.clear();
@@ -195,7 +205,9 @@ impl Gateway {
             composing.await.map_err(|error| broken(Diagnostic::error(format!("composition failed: {error}"))))?;
         let (config, schemas, blueprint) = composed.map_err(Setback::Broken)?;
         blueprint.warnings.iter().for_each(|warning| tracing::warn!("{}", warning.message));
-        old.inspect(|old| warn_of_fixed_settings(&old.config.settings, &config.settings));
+        if let Some(old) = old {
+            warn_of_fixed_settings(&old.config.settings, &config.settings);
+        }
         self.shared.config.store(Arc::new(config.clone()));
         let generation = Generation::new(config, blueprint, services, schemas, &self.shared.purges, old);
         if let Some(replaced) = self.shared.current.swap(Some(Arc::new(generation))) {
@@ -214,14 +226,16 @@ impl Gateway {
     ) -> Result<Vec<SchemaText>, Setback> {
         let has_file = |service: &Service| config.settings.services[&service.name].schema.is_some();
         let loads = services.iter().enumerate().map(|(index, service)| async move {
-            let outcome =
-                match known.filter(|_| reason == if has_file(service) { Reason::Poll } else { Reason::FileChanged }) {
-                    Some(known) => Ok(Arc::clone(&known.schemas[index])),
-                    None => load_schema(config, service).await,
-                };
+            let keeps_schema = if has_file(service) { reason == Reason::Poll } else { reason == Reason::FileChanged };
+            let outcome = match known {
+                Some(known) if keeps_schema => Ok(Arc::clone(&known.schemas[index])),
+                _ => load_schema(config, service).await,
+            };
             let mut awaited = self.shared.awaited.lock();
             awaited.retain(|name| *name != service.name && config.settings.services.contains_key(name));
-            awaited.extend(outcome.is_err().then(|| service.name.clone()));
+            if outcome.is_err() {
+                awaited.push(service.name.clone());
+            }
             outcome
         });
         let outcomes = join_all(loads).await;

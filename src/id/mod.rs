@@ -74,7 +74,10 @@ fn sized(buffer: &mut Buffer, length: usize) -> &mut [u8] {
 
 fn split_name(bytes: &[u8]) -> Option<(&str, &[u8])> {
     let end = bytes.iter().position(|&byte| !(byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'-'))?;
-    (end > 0 && bytes[end] == b':').then_some((str::from_utf8(&bytes[..end]).ok()?, &bytes[end + 1..]))
+    if end == 0 || bytes[end] != b':' {
+        return None;
+    }
+    Some((str::from_utf8(&bytes[..end]).ok()?, &bytes[end + 1..]))
 }
 
 /// Accepts what URLs and MIME encoders make of base64: the URL-safe alphabet, lost padding and line breaks.

@@ -51,8 +51,10 @@ impl Accept {
             let is = |other: &str| name.eq_ignore_ascii_case(other);
             let json = if is("application/graphql-response+json") {
                 Some(Json::GraphqlResponse)
+            } else if is("application/json") || is("*/*") || is("application/*") {
+                Some(Json::Plain)
             } else {
-                (is("application/json") || is("*/*") || is("application/*")).then_some(Json::Plain)
+                None
             };
             // At equal weight the first wins, but a type that is named beats a wildcard.
             let rank = (weight, !name.ends_with('*'));
@@ -63,8 +65,10 @@ impl Accept {
                 // A client that names a format which the gateway does not speak gets one piece.
                 let format = if parameters.contains("20220824") {
                     Some(Format::August2022)
+                } else if parameters.contains("spec=") {
+                    None
                 } else {
-                    (!parameters.contains("spec=")).then_some(Format::Relay)
+                    Some(Format::Relay)
                 };
                 accept.multipart =
                     accept.multipart.filter(|&known| known == Format::August2022).or(format).or(accept.multipart);

@@ -64,10 +64,16 @@ async fn exchange(gateway: &Gateway, request: http::Request<Body>) -> Response {
     let mut response = outcome.unwrap_or_else(|refusal| exchange.refuse(&refusal));
 
     let operation = exchange.kind.map_or("none", OperationType::name);
-    if let Some(metrics) = gateway.shared.metrics.as_ref().filter(|_| exchange.kind.is_some() || result != "ok") {
+    if let Some(metrics) = &gateway.shared.metrics
+        && (exchange.kind.is_some() || result != "ok")
+    {
         metrics.request(operation, result, started.elapsed());
     }
-    exchange.span.filter(|_| result != "ok").inspect(|span| span.fail(result));
+    if let Some(span) = exchange.span
+        && result != "ok"
+    {
+        span.fail(result);
+    }
     tracing::debug!(request_id = request_id.to_str().unwrap_or_default(), operation, result, status = response.status().as_u16(), took = ?started.elapsed(), "request");
     response.headers_mut().insert(REQUEST_ID, request_id);
     origin.add_headers(response.headers_mut());
@@ -127,13 +133,15 @@ impl Exchange<'_> {
         let kind = *self.kind.insert(prepared.kind());
         if let Some(span) = &self.span {
             span.set("graphql.operation.type", kind.name());
-            prepared.name().inspect(|name| span.set("graphql.operation.name", name));
+            if let Some(name) = prepared.name() {
+                span.set("graphql.operation.name", name);
+            }
         }
         let wishes = Wishes {
             json: json_type.unwrap_or(Json::Plain),
             takes_gzip: server.compression && accepts_gzip(&parts.headers),
             is_get,
-            known_tags: parts.headers.get(header::IF_NONE_MATCH).filter(|_| is_get).cloned(),
+            known_tags: if is_get { parts.headers.get(header::IF_NONE_MATCH).cloned() } else { None },
         };
         let caller = Caller {
             headers: std::mem::take(&mut parts.headers),

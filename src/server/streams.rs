@@ -72,7 +72,8 @@ pub(super) fn events(subscription: Subscription, closing: CancellationToken) -> 
             () = closing.cancelled() => Event::refused(&GatewayError::new(Code::NotReady, "The gateway is shutting down").into(), true),
             () = tokio::time::sleep(KEEP_ALIVE) => return Some((COMMENT.into(), Some((subscription, closing)))),
         };
-        Some((frame(&event).into(), matches!(event, Event::Next(_)).then_some((subscription, closing))))
+        let still_open = if matches!(event, Event::Next(_)) { Some((subscription, closing)) } else { None };
+        Some((frame(&event).into(), still_open))
     });
     streamed("text/event-stream; charset=utf-8", stream::iter([Bytes::from_static(COMMENT)]).chain(frames))
 }

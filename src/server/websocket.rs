@@ -302,9 +302,9 @@ async fn operate(gateway: &Gateway, json: &str, caller: Caller, outlet: &Outlet)
     let prepared = gateway.prepare(&request).await?;
     let kind = prepared.kind();
     let count = |has_errors| {
-        gateway.shared.metrics.as_ref().inspect(|metrics| {
-            metrics.request(kind.name(), if has_errors { "errors" } else { "ok" }, started.elapsed())
-        })
+        if let Some(metrics) = &gateway.shared.metrics {
+            metrics.request(kind.name(), if has_errors { "errors" } else { "ok" }, started.elapsed());
+        }
     };
     let reply = match kind {
         OperationType::Query => gateway.query(prepared, caller, None).await?.0,

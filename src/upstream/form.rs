@@ -108,8 +108,11 @@ mod tests {
         let chunks: Vec<_> = text.as_bytes().chunks(chunk_size).map(Bytes::copy_from_slice).collect();
         let taken = Arc::new(AtomicUsize::new(0));
         let counter = Arc::clone(&taken);
-        let body = stream::iter(chunks).inspect(move |chunk| _ = counter.fetch_add(chunk.len(), Ordering::Relaxed));
-        (Form::new(body.map(Ok), "B", u64::MAX, &Limits::default()), taken)
+        let body = stream::iter(chunks).map(move |chunk| {
+            counter.fetch_add(chunk.len(), Ordering::Relaxed);
+            Ok(chunk)
+        });
+        (Form::new(body, "B", u64::MAX, &Limits::default()), taken)
     }
 
     async fn next_content(form: &mut Form) -> Result<Option<Vec<u8>>, GatewayError> {

@@ -77,10 +77,12 @@ fn directive(name: Name, argument: Name, text: Option<&str>) -> Node<ast::Direct
 }
 
 fn deprecation(member: &Value) -> DirectiveList {
+    if member["isDeprecated"] != true {
+        return DirectiveList::new();
+    }
     // Introspection spells out the default reason, which SDL leaves out.
     let reason = member["deprecationReason"].as_str().filter(|reason| *reason != "No longer supported");
-    let deprecated = || directive(name!("deprecated"), name!("reason"), reason);
-    (member["isDeprecated"] == true).then(deprecated).into_iter().collect()
+    DirectiveList(vec![directive(name!("deprecated"), name!("reason"), reason)])
 }
 
 fn type_reference(reference: &Value) -> Result<ast::Type, String> {

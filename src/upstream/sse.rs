@@ -67,7 +67,10 @@ impl Reader {
 
     fn end_line(&mut self) -> Option<Event> {
         let (bytes, is_first) = (take(&mut self.line), !replace(&mut self.is_past_first_line, true));
-        let line = String::from_utf8_lossy(bytes.strip_prefix(BYTE_ORDER_MARK).filter(|_| is_first).unwrap_or(&bytes));
+        let line = match bytes.strip_prefix(BYTE_ORDER_MARK) {
+            Some(rest) if is_first => String::from_utf8_lossy(rest),
+            _ => String::from_utf8_lossy(&bytes),
+        };
         if line.is_empty() {
             return match (take(&mut self.name), self.data.take()) {
                 (name, None) if name.is_empty() => None,

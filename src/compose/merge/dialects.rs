@@ -26,10 +26,11 @@ pub(crate) fn check_shared_nodes(merged: &Merged<'_>, nodes: &NodeTypes, report:
 
 /// Says so if an id of `node` that one service gives would mean nothing to the other.
 pub(crate) fn mismatch(nodes: &NodeTypes, node: &Name, one: &Model<'_>, other: &Model<'_>) -> Option<String> {
-    (!nodes.is_exposed && one.dialect_of(node) != other.dialect_of(node)).then(|| {
-        format!(
-            "passes ids of `{node}` between `{}` and `{}`, whose `ids` differ, but with `node.enabled = false` none is translated",
-            one.name, other.name
-        )
-    })
+    if nodes.is_exposed || one.dialect_of(node) == other.dialect_of(node) {
+        return None;
+    }
+    Some(format!(
+        "passes ids of `{node}` between `{}` and `{}`, whose `ids` differ, but with `node.enabled = false` none is translated",
+        one.name, other.name
+    ))
 }

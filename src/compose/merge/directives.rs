@@ -1,7 +1,6 @@
 //! Merges the directives that clients may write in operations.
 
 use apollo_compiler::Name;
-use foldhash::HashSet;
 
 use super::members::{Conflicts, Position, is_optional_directive};
 use super::model::{Declaration, MergedDirective, MergedMember, Types};
@@ -42,11 +41,15 @@ pub(crate) fn merge_directives<'a>(
         for problem in problems.diagnostics {
             report.add(problem.with_help("give one service a `schema` file that leaves the directive out"));
         }
-        let mut seen = HashSet::default();
-        let locations = all.iter().flat_map(|(_, directive)| directive.locations.iter().copied());
+        let mut locations = Vec::new();
+        for location in all.iter().flat_map(|(_, directive)| &directive.locations) {
+            if !locations.contains(location) {
+                locations.push(*location);
+            }
+        }
         Some(MergedDirective {
             signature,
-            locations: locations.filter(|at| seen.insert(*at)).collect(),
+            locations,
             is_repeatable: all.iter().all(|(_, directive)| directive.is_repeatable),
         })
     });

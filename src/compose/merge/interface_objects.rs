@@ -74,8 +74,9 @@ pub(crate) fn spread(types: &mut Types<'_>) {
     let mut additions = Vec::new();
     for (interface, field) in types.values().flat_map(|ty| ty.members.values().map(move |field| (ty, field))) {
         let parts: Vec<_> = field.parts.iter().filter(|part| part.ty.is_interface_object).copied().collect();
-        additions
-            .extend((!parts.is_empty()).then(|| (interface.name.clone(), MergedMember { parts, ..field.clone() })));
+        if !parts.is_empty() {
+            additions.push((interface.name.clone(), MergedMember { parts, ..field.clone() }));
+        }
     }
     for (interface, field) in additions {
         for ty in types.values_mut().filter(|ty| ty.kind != Kind::Union && ty.related.contains(&interface)) {

@@ -89,9 +89,10 @@ impl<'a, 'm> Linker<'a, 'm> {
                 .error(&["to"], format!("leads to `{to}`, which is not a node type"))
                 .suggesting(to, self.nodes.types.keys().map(Name::as_str)));
         };
-        let from = self.link.from.as_ref().filter(|_| self.link.args.is_empty());
-        let from =
-            from.ok_or_else(|| self.error(&[], "leads to a type, so it needs `from` and takes no `args`".into()))?;
+        let from = match &self.link.from {
+            Some(from) if self.link.args.is_empty() => from,
+            _ => return Err(self.error(&[], "leads to a type, so it needs `from` and takes no `args`".into())),
+        };
         let key = self.input(parent, from, &["from"])?;
         for part in &key.parts {
             if let IdMark::Reference(other) = &part.member.id
@@ -224,8 +225,10 @@ impl<'a, 'm> Linker<'a, 'm> {
                 let problem = self.error(path, problem);
                 return Err(if is_own_id(part) { problem.with_help(help) } else { problem });
             }
-            if let Some(node) = given.or(wanted).or_else(|| is_own_id(part).then_some(&part.ty.name)) {
+            if let Some(node) = given.or(wanted) {
                 self.check_dialects(node, part.model, serving.model, path)?;
+            } else if is_own_id(part) {
+                self.check_dialects(&part.ty.name, part.model, serving.model, path)?;
             }
         }
         Ok(())

@@ -205,14 +205,16 @@ impl Conflicts {
             ty = ty.nullable();
         }
         let is_required = position == Position::Input && ty.is_non_null() && default.is_none();
+        let deprecation = if is_required {
+            None
+        } else {
+            counted.iter().find_map(|part| part.member.directives.get("deprecated").cloned())
+        };
         MergedMember {
             name: first.member.name.clone(),
             arguments: self.merge_arguments(coordinate, &counted, report),
             description: counted.iter().find_map(|part| part.member.description.clone()),
-            deprecation: counted
-                .iter()
-                .find_map(|part| part.member.directives.get("deprecated").cloned())
-                .filter(|_| !is_required),
+            deprecation,
             kind: FieldKind::Served,
             ty,
             default,
@@ -254,7 +256,9 @@ impl Conflicts {
             let lacking = fields.iter().find(|field| parts.iter().all(|part| part.model.id != field.model.id));
             let may_drop = fields.iter().all(|field| field.model.is_subgraph())
                 && !parts.iter().any(|part| part.member.is_required());
-            if let Some(field) = lacking.filter(|_| !may_drop) {
+            if let Some(field) = lacking
+                && !may_drop
+            {
                 conflict(
                     format!("`{coordinate}` is in {} but not in `{}`", services(&parts), field.model.name),
                     field,

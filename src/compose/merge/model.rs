@@ -73,7 +73,7 @@ impl MergedType<'_> {
 
 impl MergedMember<'_> {
     pub(crate) fn of_gateway(name: Name, ty: Type, description: &str) -> Self {
-        let description = (!description.is_empty()).then(|| Node::new_str(description));
+        let description = if description.is_empty() { None } else { Some(Node::new_str(description)) };
         Self {
             name,
             ty,

@@ -74,7 +74,9 @@ pub(crate) fn keep_to_node_types(types: &mut Types<'_>, nodes: &NodeTypes, repor
     for ty in types.values().filter(is_stray) {
         let is_a_node = |name: &&Name| types.get(*name).is_some_and(|interface| interface.related.contains(&node));
         let interfaces: Vec<&Name> = ty.related.iter().filter(is_a_node).collect();
-        if let Some((model, part)) = ty.parts.first().filter(|_| !interfaces.is_empty()) {
+        if let Some((model, part)) = ty.parts.first()
+            && !interfaces.is_empty()
+        {
             let message = format!(
                 "`{}` of `{}` is not a node type, so {}, which it implements, cannot implement `Node`",
                 ty.name,
@@ -103,7 +105,10 @@ pub(crate) fn keep_common_fields(types: &mut Types<'_>, nodes: &NodeTypes, repor
         }
         lost.push(field.name.clone());
         // No client knew `localId` by that name, so none can miss it.
-        if let Some(part) = field.parts.first().filter(|_| field.is_visible && field.name != "localId") {
+        if let Some(part) = field.parts.first()
+            && field.is_visible
+            && field.name != "localId"
+        {
             let message = format!(
                 "`Node.{}` of `{}` is left out of the interface, as it is missing or different on {}",
                 field.name,

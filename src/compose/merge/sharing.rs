@@ -40,7 +40,9 @@ pub(crate) fn merge_members<'a>(
             ty.kind == Kind::Object && ty.parts.iter().any(|(model, _)| model.is_subgraph() && has_it(model));
         let lacking =
             ty.parts.iter().find(|(model, _)| !(has_it(model) || (model.is_subgraph() && subgraphs_have_it))).copied();
-        if let Some(lacking) = lacking.filter(|_| member.is_visible) {
+        if let Some(lacking) = lacking
+            && member.is_visible
+        {
             match ty.kind {
                 Kind::Object if ty.is_root || is_node || ty.viewer_field.is_some() || !has_plain_part => {}
                 Kind::Object if ty.name == "PageInfo" => {
@@ -78,9 +80,14 @@ pub(crate) fn merge_members<'a>(
 
 /// Clients must be able to give what is required, wherever they can use its field or input type.
 fn check_required_inputs(ty: &MergedType<'_>, member: &MergedMember<'_>, report: &mut Report) {
-    let own = Some((member, String::new())).filter(|_| ty.kind == Kind::Input);
-    let arguments = member.arguments.iter().filter(|_| member.is_visible).map(|it| (it, format!("({}:)", it.name)));
-    for (input, suffix) in own.into_iter().chain(arguments) {
+    let mut inputs = Vec::new();
+    if ty.kind == Kind::Input {
+        inputs.push((member, String::new()));
+    }
+    if member.is_visible {
+        inputs.extend(member.arguments.iter().map(|it| (it, format!("({}:)", it.name))));
+    }
+    for (input, suffix) in inputs {
         let is_inaccessible = input.parts.iter().any(|part| part.member.federation.is_inaccessible);
         if let Some(part) =
             input.parts.iter().find(|part| is_inaccessible && !part.member.is_hidden && part.member.is_required())
@@ -132,7 +139,9 @@ fn check_sharing(ty: &MergedType<'_>, field: &MergedMember<'_>, report: &mut Rep
     };
     let resolving: Vec<_> = field.parts.iter().copied().filter(resolves).collect();
     let is_exclusive = |part: &&Declaration<'_>| !part.member.federation.is_shareable && !part.member.federation.is_key;
-    if let Some(part) = resolving.iter().find(is_exclusive).filter(|_| resolving.len() > 1) {
+    if resolving.len() > 1
+        && let Some(part) = resolving.iter().find(is_exclusive)
+    {
         let message = format!(
             "`{}.{}` is resolved by {}, but is not `@shareable` in `{}`",
             ty.name,
@@ -187,10 +196,8 @@ impl Conflicts {
         {
             return;
         }
-        let owner = self
-            .owners
-            .get(target)
-            .filter(|_| is_query && visible.iter().all(|part| part.member.ty.inner_named_type() == target));
+        let all_return_target = visible.iter().all(|part| part.member.ty.inner_named_type() == target);
+        let owner = if is_query && all_return_target { self.owners.get(target) } else { None };
         let winner = visible.iter().find(|part| Some(&part.model.id) == owner).unwrap_or_else(|| {
             conflict(
                 format!("`{}.{}` is declared by {}", root.name, first.member.name, services(&visible)),

@@ -111,8 +111,10 @@ fn group_types<'a>(
                 continue;
             }
         };
-        let (to_change, own) =
-            ty.parts.first().filter(|_| is_root).map_or((model, own), |(model, ty)| (*model, &ty.own));
+        let (to_change, own) = match ty.parts.first() {
+            Some((model, ty)) if is_root => (*model, &ty.own),
+            _ => (model, own),
+        };
         let fix = to_change.fix("rename one of them", &format!("rename = {{ {own} = \"Other{name}\" }}"));
         report.add(Diagnostic::error(message).at(model.place_of(&definition.own)).with_help(fix));
         report.conflicted.insert(name.to_string());

@@ -77,7 +77,9 @@ pub(crate) fn drop_invalid(model: &mut Model<'_>, report: &mut Report) {
             Some(argument) => &mut member.arguments[argument],
             None => member,
         };
-        coordinate.extend(argument.map(|_| format!("({}:)", input.own)));
+        if argument.is_some() {
+            coordinate = format!("{coordinate}({}:)", input.own);
+        }
         (input.default, input.ty, input.own_type) =
             (None, input.ty.clone().nullable(), input.own_type.clone().nullable());
         first.get_or_insert(input.own.clone());

@@ -53,8 +53,11 @@ struct Vocabulary {
 
 impl Vocabulary {
     fn meaning<'a>(&'a self, name: &'a str) -> Option<&'a str> {
-        let plain = (SUPPORTED.contains(&name) || UNENFORCED.contains(&name)) && !self.its_own.contains(name);
-        self.imports.get(name).map(String::as_str).or(self.unqualified(name)).or(plain.then_some(name))
+        if let Some(meaning) = self.imports.get(name).map(String::as_str).or(self.unqualified(name)) {
+            return Some(meaning);
+        }
+        let is_plain = (SUPPORTED.contains(&name) || UNENFORCED.contains(&name)) && !self.its_own.contains(name);
+        is_plain.then_some(name)
     }
 
     fn unqualified<'a>(&self, name: &'a str) -> Option<&'a str> {
@@ -133,7 +136,9 @@ fn read_links(model: &mut Model<'_>, report: &mut Report) -> Vocabulary {
                 let local = entry("as").unwrap_or(name);
                 let directive = name.trim_start_matches('@');
                 vocabulary.imports.insert(local.trim_start_matches('@').into(), directive.into());
-                vocabulary.imported_types.extend((directive == name).then(|| local.to_owned()));
+                if directive == name {
+                    vocabulary.imported_types.insert(local.to_owned());
+                }
             }
         }
     }

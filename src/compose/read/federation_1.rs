@@ -66,9 +66,9 @@ fn only_external(model: &Model<'_>, own: &Name, selections: &[Selection]) -> Vec
                 let is_external = with_implementers(model, own)
                     .filter_map(|ty| ty.member(&field.name))
                     .any(|it| it.federation.is_external);
-                match model.types.get(own).and_then(|ty| ty.member(&field.name)).filter(|_| !is_external) {
-                    Some(member) => (member.target().clone(), &mut field.make_mut().selection_set),
-                    None => return Some(kept),
+                match model.types.get(own).and_then(|ty| ty.member(&field.name)) {
+                    Some(member) if !is_external => (member.target().clone(), &mut field.make_mut().selection_set),
+                    _ => return Some(kept),
                 }
             }
             Selection::InlineFragment(fragment) => {

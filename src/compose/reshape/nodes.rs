@@ -17,21 +17,24 @@ pub(crate) fn shape_nodes(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut
         report.add(model.config_error(&["id_field"], format!("no type of `{}` has a field `{own}`", model.name)));
     }
     find_node_fields(model, nodes);
-    if let Some((own, scalar)) = interface_field.as_ref().filter(|_| nodes.is_exposed) {
+    if nodes.is_exposed
+        && let Some((own, scalar)) = &interface_field
+    {
         detach_query(model, own);
         accept_global_ids_for(model, scalar);
     }
 
     for index in 0..model.types.len() {
         let ty = &model.types[index];
-        let Some(node) = nodes.types.get(&ty.name).filter(|_| ty.kind == Kind::Object && !ty.is_hidden) else {
+        if ty.kind != Kind::Object || ty.is_hidden {
             continue;
-        };
+        }
+        let Some(node) = nodes.types.get(&ty.name) else { continue };
         let own = match node.key_field() {
             Some(key) if ty.member(key).is_some() || model.is_subgraph() => key.as_str(),
             _ => id_field_of(model, ty),
         };
-        let id = ty.member(own).filter(|_| !node.has_compound_key()).cloned();
+        let id = if node.has_compound_key() { None } else { ty.member(own).cloned() };
         let is_usable = |id: &Member| {
             !id.own_type.is_list()
                 && !model.types[id.target()].kind.is_composite()
@@ -108,7 +111,9 @@ fn add_global_id(ty: &mut Definition, id: Option<Member>, is_interface_field: bo
     };
     (global.arguments, global.directives, global.federation.is_inaccessible) =
         (Vec::new(), DirectiveList::new(), false);
-    global.description = global.description.filter(|_| is_the_same_field);
+    if !is_the_same_field {
+        global.description = None;
+    }
     ty.members.insert(0, global);
 }
 

@@ -116,14 +116,22 @@ fn node_type(name: &Name, all: &[Declaration<'_>], report: &mut Report) -> NodeT
     let mut keys = definition.keys.iter().filter(|key| key.is_resolvable).map(|key| &key.fields);
     let is_keyed_by_id = keys.clone().any(|key| single_field(key).is_some_and(|field| field == id_field));
     let has_lookup = owner.type_settings(&definition.own).is_some_and(|settings| settings.lookup.is_some());
-    let entity_key = keys.next().filter(|_| !is_keyed_by_id && !has_lookup).cloned().unwrap_or_default();
+    let entity_key = match keys.next() {
+        Some(key) if !is_keyed_by_id && !has_lookup => key.clone(),
+        _ => Vec::new(),
+    };
     let key_member = definition.member(single_field(&entity_key).map_or(id_field, Name::as_str));
     let is_integer = (entity_key.is_empty() || single_field(&entity_key).is_some())
         && key_member.is_some_and(|member| member.target() == "Int");
+    let key_format = match format {
+        Some((.., format)) => Some(format),
+        None if is_integer => Some(KeyFormat::Int),
+        None => None,
+    };
     NodeType {
         owner: owner.id,
         has_int_key: is_integer,
-        key_format: format.map(|(.., format)| format).or(is_integer.then_some(KeyFormat::Int)),
+        key_format,
         is_refetchable: settings().all(|(.., settings)| settings.refetchable != Some(false)),
         entity_key,
     }

@@ -118,8 +118,11 @@ impl Product {
     /// The mean rating to one decimal place, or null when there are no reviews.
     async fn average_rating(&self, context: &Context<'_>) -> Option<f64> {
         let reviews = reviews(context).select(|review| review.product.id == self.id);
+        if reviews.is_empty() {
+            return None;
+        }
         let sum: f64 = reviews.iter().map(|review| f64::from(review.rating)).sum();
-        (!reviews.is_empty()).then(|| (sum * 10.0 / reviews.len() as f64).round() / 10.0)
+        Some((sum * 10.0 / reviews.len() as f64).round() / 10.0)
     }
 }
 
