@@ -1,4 +1,4 @@
-//! The logical clock, and a fixed table of when each tag was last purged.
+//! The logical clock, by which purges and the starts of reads are ordered.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -8,10 +8,8 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use prometheus_client::metrics::counter::Counter;
 
+use super::stamps::Stamps;
 use super::tags::{Purge, Tag};
-
-/// Tags that share a slot purge each other, which costs a miss and never a stale read.
-const SLOTS: usize = 1 << 19;
 
 const LONGEST_QUARANTINE: Duration = Duration::from_secs(24 * 3600);
 
@@ -19,7 +17,7 @@ pub(super) struct Clock {
     now: AtomicU64,
     last_total_purge: AtomicU64,
     /// Made by the first purge, so a gateway that never purges does without it.
-    last_purges: OnceLock<Box<[AtomicU64]>>,
+    last_purges: OnceLock<Stamps>,
     /// When each quarantined service may be cached again. Purges also take turns by this lock.
     quarantines: Mutex<HashMap<Tag, Instant>>,
     counter: Option<Counter>,
@@ -35,15 +33,6 @@ pub(crate) struct Start {
 impl Start {
     pub(crate) fn instant(self) -> Instant {
         self.instant
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Slot(u32);
-
-impl From<Tag> for Slot {
-    fn from(tag: Tag) -> Self {
-        Self((tag.0 % SLOTS as u64) as u32)
     }
 }
 
@@ -78,18 +67,21 @@ impl Clock {
             self.last_total_purge.store(tick, Ordering::Relaxed);
         }
         for &tag in &purge.tags {
-            let stamps = self.last_purges.get_or_init(|| (0..SLOTS).map(|_| AtomicU64::new(0)).collect());
-            stamps[Slot::from(tag).0 as usize].store(tick, Ordering::Relaxed);
+            self.last_purges.get_or_init(Stamps::new).set(tag, tick);
         }
         // The clock moves last: whoever sees the new time also sees the stamps.
         self.now.store(tick, Ordering::Release);
-        self.counter.as_ref().map(Counter::inc);
+        if let Some(counter) = &self.counter {
+            counter.inc();
+        }
     }
 
-    pub(super) fn is_unpurged(&self, slots: &[Slot], since: u64) -> bool {
-        let is_older = |stamp: &AtomicU64| stamp.load(Ordering::Relaxed) <= since;
-        is_older(&self.last_total_purge)
-            && self.last_purges.get().is_none_or(|stamps| slots.iter().all(|slot| is_older(&stamps[slot.0 as usize])))
+    pub(super) fn is_unpurged(&self, tags: &[Tag], since: u64) -> bool {
+        self.last_total_purge.load(Ordering::Relaxed) <= since
+            && self
+                .last_purges
+                .get()
+                .is_none_or(|stamps| !tags.iter().any(|&tag| stamps.may_be_purged_after(tag, since)))
     }
 
     /// Whether a mutation of one of the services may have committed, unseen, after `start`.

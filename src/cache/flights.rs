@@ -20,14 +20,14 @@ type Open<T> = Mutex<HashMap<Arc<[u8]>, Flight<T>>>;
 
 struct Flight<T> {
     number: u64,
-    tick: u64,
+    start: Start,
     outcome: WeakShared<BoxFuture<'static, T>>,
 }
 
-pub(crate) enum Role<F> {
-    Leader,
-    /// With the follower's own fetch, not yet begun, in case the shared answer is not for it.
-    Follower(F),
+pub(crate) enum Joined<T, R> {
+    Leader(Shared<BoxFuture<'static, T>>),
+    /// With the follower's own request, in case the shared answer is not for it.
+    Follower(Shared<BoxFuture<'static, T>>, R),
 }
 
 /// Takes a flight off the list when it ends or is abandoned.
@@ -53,21 +53,40 @@ impl<T> Default for Flights<T> {
 }
 
 impl<T: Clone + Send + Sync + 'static> Flights<T> {
-    /// Follows a flight only if nothing has been purged since it began.
-    pub(crate) fn join<F>(&self, key: Arc<[u8]>, now: Start, fetch: F) -> (Shared<BoxFuture<'static, T>>, Role<F>)
+    /// When the flight for `key` began, if there is one that a purge has come after.
+    pub(crate) fn overtaken_start(&self, key: &[u8], now: Start) -> Option<Start> {
+        self.open.lock().get(key).map(|flight| flight.start).filter(|start| start.tick < now.tick)
+    }
+
+    /// Follows the flight for `key`, or leads a new one if there is none that began after `useless`. A follower must
+    /// hold what it gets against the purges that came meanwhile.
+    pub(crate) fn join<R, F>(
+        &self,
+        key: Arc<[u8]>,
+        now: Start,
+        useless: Option<Start>,
+        request: R,
+        fetch: fn(R) -> F,
+    ) -> Joined<T, R>
     where
         F: Future<Output = T> + Send + 'static,
     {
         let mut open = self.open.lock();
-        if let Some(outcome) =
-            open.get(&key).filter(|flight| flight.tick >= now.tick).and_then(|flight| flight.outcome.upgrade())
+        if let Some(flight) = open.get(&key)
+            && useless.is_none_or(|useless| flight.start.tick > useless.tick)
+            && let Some(outcome) = flight.outcome.upgrade()
         {
-            return (outcome, Role::Follower(fetch));
+            return Joined::Follower(outcome, request);
         }
         let number = self.started.fetch_add(1, Ordering::Relaxed);
-        let landing = Landing { open: Arc::clone(&self.open), key: Arc::clone(&key), number };
-        let outcome = fetch.inspect(move |_| drop(landing)).boxed().shared();
-        open.extend(outcome.downgrade().map(|outcome| (key, Flight { number, tick: now.tick, outcome })));
-        (outcome, Role::Leader)
+        let (landing, fetching) =
+            (Landing { open: Arc::clone(&self.open), key: Arc::clone(&key), number }, fetch(request));
+        let outcome = async move {
+            let _landing = landing;
+            fetching.await
+        };
+        let outcome = outcome.boxed().shared();
+        open.extend(outcome.downgrade().map(|outcome| (key, Flight { number, start: now, outcome })));
+        Joined::Leader(outcome)
     }
 }

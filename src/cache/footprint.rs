@@ -11,6 +11,8 @@ pub(crate) type NodeKey = (TypeId, u64);
 #[derive(Default)]
 pub(crate) struct Dependencies {
     pub(crate) nodes: HashSet<NodeKey>,
+    /// The types of the objects in it that are no nodes.
+    pub(crate) plain: HashSet<TypeId>,
     /// The types that its lists, connections and nulls could hold.
     pub(crate) lists: HashSet<TypeId>,
     /// The types whose every change concerns it.
@@ -26,17 +28,18 @@ pub(crate) struct Change {
     pub(crate) nodes: HashSet<NodeKey>,
     /// Types that it could have made a node of.
     pub(crate) types: HashSet<TypeId>,
-    /// Types of which any node may have changed.
+    /// Types of which any object may have changed.
     pub(crate) whole_types: HashSet<TypeId>,
     /// Nothing bounds what it changed in its service.
     pub(crate) is_unbounded: bool,
     pub(crate) may_still_commit: bool,
+    pub(crate) is_mutation: bool,
 }
 
 impl Change {
     pub(crate) fn nothing(service: ServiceId) -> Self {
         let (nodes, types, whole_types) = Default::default();
-        Self { service, nodes, types, whole_types, is_unbounded: false, may_still_commit: false }
+        Self { service, nodes, types, whole_types, is_unbounded: false, may_still_commit: false, is_mutation: false }
     }
 
     pub(crate) fn is_empty(&self) -> bool {

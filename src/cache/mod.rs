@@ -9,6 +9,7 @@ mod bus;
 mod clock;
 mod flights;
 mod footprint;
+mod stamps;
 mod store;
 mod tags;
 
@@ -18,12 +19,12 @@ use std::time::Duration;
 use http::{HeaderMap, HeaderName, HeaderValue};
 use prometheus_client::metrics::counter::Counter;
 
-use crate::config::{Config, Diagnostic};
+use crate::config::{CacheSettings, Config, Diagnostic};
 
 pub(crate) use clock::Start;
-pub(crate) use flights::{Flights, Role};
+pub(crate) use flights::{Flights, Joined};
 pub(crate) use footprint::{Change, Dependencies, NodeKey};
-pub(crate) use store::{Payload, Store};
+pub(crate) use store::{Entry, Payload, Store};
 pub(crate) use tags::Purge;
 
 /// A mutation's response carries this, and a read that sends it back sees that mutation on any instance.
@@ -44,7 +45,9 @@ impl Purges {
     /// Takes effect here at once, and is on its way to the other instances.
     pub(crate) fn apply(&self, purge: Purge) {
         self.clock.apply(&purge);
-        self.bus.as_ref().inspect(|bus| bus.publish(purge));
+        if let Some(bus) = &self.bus {
+            bus.publish(purge);
+        }
     }
 
     /// Waits briefly for the purges so far to reach Redis, and gives the value for [`AFTER`].
@@ -76,6 +79,11 @@ impl Purges {
         self.bus.as_ref().is_none_or(|bus| {
             crate::upstream::list_items(headers, AFTER).all(|receipt| receipt.is_empty() || bus.has_seen(receipt))
         })
+    }
+
+    /// An empty store, whose entries these purges concern.
+    pub(crate) fn new_store(&self, settings: &CacheSettings) -> Store {
+        Store::new(settings, &self.clock)
     }
 
     pub(crate) fn now(&self) -> Start {

@@ -8,9 +8,9 @@ use bytes::Bytes;
 use foldhash::fast::RandomState;
 use moka::policy::EvictionPolicy;
 
-use super::clock::{Clock, Slot, Start};
+use super::clock::{Clock, Start};
 use super::footprint::Dependencies;
-use super::{Purges, tags};
+use super::tags::{Tag, of_entry, writing_services};
 use crate::config::CacheSettings;
 use crate::graph::Graph;
 
@@ -44,12 +44,12 @@ impl Payload {
     }
 }
 
-struct Entry {
-    payload: Arc<Payload>,
-    slots: Box<[Slot]>,
+pub(crate) struct Entry {
+    pub(crate) payload: Arc<Payload>,
+    tags: Box<[Tag]>,
     start: Start,
     expires: Instant,
-    /// The latest time at which the entry was found valid. Until the next purge it needs no further look.
+    /// The latest time at which the entry was found valid. Only purges after that need a look.
     valid_at: AtomicU64,
 }
 
@@ -64,11 +64,11 @@ pub(crate) struct Store {
 fn weight(key: &[u8], entry: &Entry) -> usize {
     let Payload { earlier, body, .. } = &*entry.payload;
     let pieces: usize = earlier.iter().map(|piece| piece.len() + 64).sum();
-    OVERHEAD + key.len() + pieces + body.len() + body.len() / LEAST_COMPRESSION + size_of_val(&*entry.slots)
+    OVERHEAD + key.len() + pieces + body.len() + body.len() / LEAST_COMPRESSION + size_of_val(&*entry.tags)
 }
 
 impl Store {
-    pub(crate) fn new(settings: &CacheSettings, purges: &Purges) -> Self {
+    pub(super) fn new(settings: &CacheSettings, clock: &Arc<Clock>) -> Self {
         let entries = moka::sync::Cache::builder()
             .max_capacity(settings.max_size.0 as u64)
             .weigher(|key: &Arc<[u8]>, entry: &Arc<Entry>| weight(key, entry).try_into().unwrap_or(u32::MAX))
@@ -76,7 +76,7 @@ impl Store {
             // Purged entries stay until they are evicted, and counting their old hits would keep fresh ones out.
             .eviction_policy(EvictionPolicy::lru())
             .build_with_hasher(RandomState::default());
-        Self { entries, clock: Arc::clone(&purges.clock), ttl: settings.ttl.0, max_size: settings.max_size.0 }
+        Self { entries, clock: Arc::clone(clock), ttl: settings.ttl.0, max_size: settings.max_size.0 }
     }
 
     pub(crate) fn get(&self, key: &[u8], now: Instant) -> Option<Arc<Payload>> {
@@ -86,19 +86,25 @@ impl Store {
             .map(|entry| Arc::clone(&entry.payload))
     }
 
-    fn is_valid(&self, entry: &Entry) -> bool {
-        let tick = self.clock.tick();
-        if entry.valid_at.load(Ordering::Relaxed) == tick {
+    /// Whether no purge has concerned the entry so far.
+    pub(crate) fn is_valid(&self, entry: &Entry) -> bool {
+        let (tick, valid_at) = (self.clock.tick(), entry.valid_at.load(Ordering::Relaxed));
+        if valid_at >= tick {
             return true;
         }
-        let is_valid = self.clock.is_unpurged(&entry.slots, entry.start.tick);
+        let is_valid = self.clock.is_unpurged(&entry.tags, valid_at);
         if is_valid {
-            entry.valid_at.store(tick, Ordering::Relaxed);
+            entry.valid_at.fetch_max(tick, Ordering::Relaxed);
         }
         is_valid
     }
 
-    /// Gives the stored payload, or `None` if a purge overtook the read or it may not be kept.
+    /// Whether a purge has concerned any of `found` since `start`.
+    pub(crate) fn has_purged(&self, graph: &Graph, found: &Dependencies, start: Start) -> bool {
+        !self.clock.is_unpurged(&of_entry(graph, found).collect::<Vec<_>>(), start.tick)
+    }
+
+    /// Gives the entry, or `None` if a purge overtook the read or a service is in quarantine.
     pub(crate) fn insert(
         &self,
         key: &[u8],
@@ -106,12 +112,12 @@ impl Store {
         graph: &Graph,
         found: &Dependencies,
         start: Start,
-    ) -> Option<Arc<Payload>> {
-        let mut slots: Vec<Slot> = tags::of_entry(graph, found).map(Slot::from).collect();
-        slots.sort_unstable();
-        slots.dedup();
-        if !self.clock.is_unpurged(&slots, start.tick)
-            || self.clock.is_quarantined(tags::services_of(graph, found), start)
+    ) -> Option<Arc<Entry>> {
+        let mut tags: Vec<Tag> = of_entry(graph, found).collect();
+        tags.sort_unstable();
+        tags.dedup();
+        if !self.clock.is_unpurged(&tags, start.tick)
+            || self.clock.is_quarantined(writing_services(graph, found), start)
         {
             return None;
         }
@@ -119,20 +125,15 @@ impl Store {
         let exact = |bytes: &Bytes| Bytes::copy_from_slice(bytes);
         let payload = Arc::new(Payload::new(payload.earlier.iter().map(exact).collect(), exact(&payload.body)));
         let expires = start.instant + found.freshness.0.map_or(self.ttl, |time| time.min(self.ttl));
-        let entry = Entry {
-            payload: Arc::clone(&payload),
-            slots: slots.into(),
-            start,
-            expires,
-            valid_at: AtomicU64::new(start.tick),
-        };
+        let entry =
+            Arc::new(Entry { payload, tags: tags.into(), start, expires, valid_at: AtomicU64::new(start.tick) });
         // An entry that is too large would push out all the others first.
         let fits = weight(key, &entry) <= self.max_size.min(u32::MAX as usize);
         // A slow read must not replace what a later `no-cache` one stored.
         if fits && self.entries.get(key).is_none_or(|known| known.start.instant <= start.instant) {
-            self.entries.insert(key.into(), Arc::new(entry));
+            self.entries.insert(key.into(), Arc::clone(&entry));
         }
-        Some(payload)
+        Some(entry)
     }
 
     /// Frees the entries now. A subscription may keep the store itself alive long after a reload.

@@ -21,7 +21,9 @@ pub use diagnostic::Error;
 pub(crate) use diagnostic::{Diagnostic, Place, nearest};
 pub(crate) use file::{SourceFile, read_text};
 pub(crate) use limits::Limits;
-pub(crate) use service::{Dialect, KeyFormat, Link, ServiceKind, ServiceSettings, Transport, TypeSettings};
+pub(crate) use service::{
+    CacheControl, Dialect, KeyFormat, Link, ServiceKind, ServiceSettings, Transport, TypeSettings,
+};
 pub(crate) use settings::{CacheSettings, Invalidation, LogFormat, Settings, TelemetrySettings};
 pub(crate) use units::{Secret, Size};
 

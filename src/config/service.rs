@@ -38,7 +38,7 @@ pub(crate) struct ServiceSettings {
     /// Settings for single node types.
     #[serde(default)]
     pub(crate) types: BTreeMap<String, TypeSettings>,
-    /// The node type that the bare id at a coordinate refers to.
+    /// The node type that the bare id at a coordinate refers to, or the entity that an argument is a key of.
     #[serde(default)]
     pub(crate) id_types: BTreeMap<String, String>,
     /// Queries carry no caller's credentials, so callers share their answers.
@@ -46,6 +46,8 @@ pub(crate) struct ServiceSettings {
     pub(crate) public: bool,
     /// Overrides `cache.invalidation` for this service's mutations.
     pub(crate) invalidation: Option<Invalidation>,
+    /// Overrides `defaults.cache_control`.
+    pub(crate) cache_control: Option<CacheControl>,
     /// How subscriptions reach the service.
     #[serde(default)]
     pub(crate) subscriptions: Transport,
@@ -133,4 +135,14 @@ pub(crate) struct Link {
     pub(crate) args: BTreeMap<String, String>,
     /// The new field's description.
     pub(crate) description: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum CacheControl {
+    /// A service's `Cache-Control` and `Expires` shorten the life of its answers, or keep them out of the cache.
+    #[default]
+    Obey,
+    /// They have no effect. For a framework that forbids caching by default.
+    Ignore,
 }

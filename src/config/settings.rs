@@ -146,7 +146,7 @@ pub(crate) enum Invalidation {
 pub(crate) struct CacheRule {
     /// Shortens the life of responses that hold this; `"0s"` keeps them out of the cache.
     pub(crate) ttl: Option<Time>,
-    /// Responses that hold this are purged when any node of these types changes.
+    /// Responses that hold this are purged when any object of these types changes.
     pub(crate) depends_on: Vec<String>,
     /// For a mutation field: it purges everything of these types.
     pub(crate) purges: Vec<String>,
@@ -254,6 +254,8 @@ pub(crate) struct ServiceDefaults {
     pub(crate) max_batch: usize,
     /// The most requests that one service has open; further ones wait.
     pub(crate) max_in_flight: usize,
+    /// Whether a service's `Cache-Control` and `Expires` count.
+    pub(crate) cache_control: super::service::CacheControl,
 }
 
 impl Default for ServiceDefaults {
@@ -265,6 +267,7 @@ impl Default for ServiceDefaults {
             headers: BTreeMap::new(),
             max_batch: 1000,
             max_in_flight: 512,
+            cache_control: Default::default(),
         }
     }
 }

@@ -12,7 +12,7 @@ use super::track::{change_of, dependencies, further_change};
 use crate::budget::Halt;
 use crate::cache::{Change, Dependencies};
 use crate::graph::ServiceId;
-use crate::plan::FieldId;
+use crate::plan::{FieldId, ObjectPlan};
 use crate::upstream::{Answer, Body, FetchError};
 
 pub(crate) struct Outcome {
@@ -23,7 +23,7 @@ pub(crate) struct Outcome {
     pub(crate) headers: HeaderMap,
     /// Present if the response may be stored.
     pub(crate) dependencies: Option<Dependencies>,
-    /// Whether it has an error that a plan made without the cache in mind would not meet.
+    /// Whether it can be run again, and may then do without an error if it is planned without the cache in mind.
     pub(crate) identity_failed: bool,
 }
 
@@ -33,11 +33,13 @@ pub(crate) type OnChange<'c> = &'c (dyn Fn(&Change) + Sync);
 struct Execution<'a> {
     fetcher: Fetcher<'a>,
     in_flight: FuturesUnordered<BoxFuture<'a, (Sent, Result<Answer, FetchError>)>>,
+    /// Whether the only write so far was refused as invalid, so that nothing has run.
+    was_invalid: bool,
 }
 
 impl<'a> Execution<'a> {
     fn new(context: &'a Context<'a>, streams_nulls: bool) -> Self {
-        Self { fetcher: Fetcher::new(context, streams_nulls), in_flight: FuturesUnordered::new() }
+        Self { fetcher: Fetcher::new(context, streams_nulls), in_flight: FuturesUnordered::new(), was_invalid: false }
     }
 
     async fn compute<T>(&mut self, mut stage: impl FnMut(&mut Fetcher<'a>) -> T) -> T {
@@ -103,12 +105,14 @@ impl<'a> Execution<'a> {
         let (context, root) = (self.fetcher.context(), self.fetcher.root().plan);
         // A mutation that cannot be run whole is not begun.
         context.budget.spend_fetches(root.joins.len())?;
-        let mut response = FieldByField::new();
+        let (mut response, mut is_first_write) = (FieldByField::new(), true);
         for &field in &root.output.fields {
             if self.fetcher.start_write(field) {
                 self.advance().await?;
                 let answered = self.step().await.map(drop);
                 self.settle_write(field, answered, on_change).await?;
+                self.was_invalid = is_first_write && self.fetcher.receipts().write.is_invalid;
+                is_first_write = false;
             }
             self.compute(|fetcher| response.write(fetcher, field)).await?;
             if response.is_spoiled() {
@@ -215,7 +219,10 @@ pub(crate) async fn run_in_pieces<'a>(
 pub(crate) async fn run_mutation<'a>(context: &'a Context<'a>, on_change: OnChange<'_>) -> Outcome {
     let mut execution = Execution::new(context, true);
     let responded = execution.write_fields(on_change).await.unwrap_or_else(Responded::from);
-    execution.outcome(responded)
+    // A caller's role may not see a field that the gateway selects for itself.
+    let has_own_fields = |object: &ObjectPlan| object.fields.iter().any(|field| field.positions.is_empty());
+    let identity_failed = execution.was_invalid && context.plan.objects.iter().any(has_own_fields);
+    execution.outcome(Responded { identity_failed, ..responded })
 }
 
 /// The service and the request that start a subscription, or else the response that says why there are none.

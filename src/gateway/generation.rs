@@ -2,9 +2,9 @@
 
 use futures_util::future::join_all;
 
+use super::miss::Landed;
 use super::operations::Operations;
 use super::persisted::Manifest;
-use super::query::Reply;
 use crate::cache::{Flights, Purges, Store};
 use crate::compose::{Composed, SchemaText, compose, load_schema};
 use crate::config::{Config, Diagnostic, Error};
@@ -28,7 +28,7 @@ pub(crate) struct Generation {
     pub(super) manifest: Manifest,
     pub(super) operations: Operations,
     pub(crate) store: Option<Store>,
-    pub(super) flights: Flights<Reply>,
+    pub(super) flights: Flights<Landed>,
 }
 
 impl Blueprint {
@@ -57,11 +57,18 @@ impl Generation {
     pub(super) fn new(
         config: Config,
         blueprint: Blueprint,
-        services: Vec<Service>,
+        mut services: Vec<Service>,
         schemas: Vec<SchemaText>,
         purges: &Purges,
         old: Option<&Self>,
     ) -> Self {
+        for service in &mut services {
+            if let Some(earlier) =
+                old.into_iter().flat_map(|old| &old.services).find(|earlier| earlier.name == service.name)
+            {
+                service.is_caching_known = std::sync::Arc::clone(&earlier.is_caching_known);
+            }
+        }
         let cache = &config.settings.cache;
         let differs = |old: &Self| old.config.settings != config.settings || old.schemas != schemas;
         Self {
@@ -69,7 +76,7 @@ impl Generation {
             edition: old.map_or(0, |old| old.edition + u64::from(differs(old))),
             manifest: blueprint.manifest,
             operations: Operations::new(&config.settings.limits),
-            store: (cache.enabled && !cache.ttl.0.is_zero()).then(|| Store::new(cache, purges)),
+            store: if cache.enabled && !cache.ttl.0.is_zero() { Some(purges.new_store(cache)) } else { None },
             flights: Flights::default(),
             services,
             schemas,

@@ -1,12 +1,14 @@
 //! One request from start to end, and the reloading of the graph that serves it.
 
 mod generation;
+mod miss;
 mod mutation;
 mod operations;
 mod persisted;
 mod purge;
 mod query;
 mod reload;
+mod reply;
 mod request;
 mod run;
 mod subscription;
@@ -24,7 +26,7 @@ use crate::fault::{Code, GatewayError};
 use crate::telemetry::{Metrics, Traces};
 
 pub(crate) use generation::{Blueprint, Generation, all_schemas};
-pub(crate) use query::{CacheStatus, Reply};
+pub(crate) use reply::{CacheStatus, Reply};
 pub(crate) use request::Request;
 pub(crate) use subscription::{Event, Subscription};
 
@@ -50,6 +52,9 @@ pub(crate) struct Shared {
     pub(crate) closing: CancellationToken,
     /// Work that a shutdown waits for.
     pub(crate) tasks: TaskTracker,
+    /// Cancelled when a shutdown has waited long enough.
+    cut_off: CancellationToken,
+    mutations: TaskTracker,
 }
 
 impl Gateway {
@@ -72,7 +77,7 @@ impl Gateway {
     pub(crate) fn without_graph(config: Config) -> Result<Self, Error> {
         crate::upstream::install_crypto();
         let settings = Arc::clone(&config.settings);
-        let metrics = settings.telemetry.metrics.then(Metrics::new);
+        let metrics = if settings.telemetry.metrics { Some(Metrics::new()) } else { None };
         let shared = Shared {
             current: ArcSwapOption::empty(),
             awaited: Mutex::new(settings.services.keys().cloned().collect()),
@@ -82,6 +87,8 @@ impl Gateway {
             traces: Traces::start(&settings.telemetry)?,
             closing: CancellationToken::new(),
             tasks: TaskTracker::new(),
+            cut_off: CancellationToken::new(),
+            mutations: TaskTracker::new(),
             config: ArcSwap::from_pointee(config),
             metrics,
         };

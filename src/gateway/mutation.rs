@@ -9,31 +9,73 @@ use super::run::{Prepared, Run};
 use super::{CacheStatus, Gateway, Reply};
 use crate::budget::movable;
 use crate::cache::{AFTER, Change, Payload, Purge};
-use crate::execute::run_mutation;
+use crate::execute::{Context, Outcome, run_mutation};
 use crate::fault::{Code, GatewayError, RequestError};
 use crate::upstream::Caller;
+
+/// Purges for a mutation that ends without its answer, be it by a shutdown or by a panic.
+struct Unfinished {
+    gateway: Gateway,
+    purge: Option<Purge>,
+}
+
+impl Unfinished {
+    fn finish(&mut self) {
+        self.purge = None;
+    }
+}
+
+impl Drop for Unfinished {
+    fn drop(&mut self) {
+        if let Some(purge) = self.purge.take() {
+            self.gateway.shared.purges.apply(purge);
+        }
+    }
+}
 
 impl Gateway {
     pub(crate) async fn mutate(&self, prepared: Prepared<'_>, caller: Caller) -> Result<Reply, RequestError> {
         let (run, gateway) = (prepared.into_run(caller).await?, self.clone());
+        let (graph, quarantine) = (&run.generation.graph, run.generation.config.settings.cache.quarantine.0);
+        let purge = Some(Purge::of_unknown_outcome(graph, &run.planned.plan.services, quarantine));
+        let unfinished = Unfinished { gateway: self.clone(), purge };
         // A task of its own runs to the end, and purges, even if the client has gone.
-        let task = self.shared.tasks.spawn(movable(async move {
-            let mut outcome = run_mutation(&run.context(), &|change| gateway.purge_for(&run, change)).await;
-            gateway.purge_if_outdated(&run);
-            outcome.headers.insert(AFTER, gateway.shared.purges.receipt().await);
-            outcome
+        let task = self.shared.tasks.spawn(self.shared.mutations.track_future(async move {
+            let (mut unfinished, cut_off) = (unfinished, gateway.shared.cut_off.clone());
+            let outcome = cut_off.run_until_cancelled(movable(gateway.run_to_end(run))).await?;
+            unfinished.finish();
+            Some(outcome)
         }));
-        let outcome = task.await.map_err(|_| {
-            self.shared.purges.apply(Purge::everything());
-            GatewayError::new(Code::InternalError, "The gateway failed while running the mutation")
-        })?;
-        let payload = Arc::new(Payload::new(Vec::new(), outcome.body));
+        let outcome = task.await.ok().flatten();
+        let outcome = outcome
+            .ok_or_else(|| GatewayError::new(Code::InternalError, "The gateway failed while running the mutation"))?;
         Ok(Reply {
-            payload,
+            payload: Arc::new(Payload::new(Vec::new(), outcome.body)),
             headers: Some(Box::new(outcome.headers)),
             status: CacheStatus::Mutation,
             has_errors: outcome.has_errors,
         })
+    }
+
+    async fn run_to_end(self, mut run: Run) -> Outcome {
+        let context = run.context();
+        let (deadline, mut outcome) =
+            (context.deadline, run_mutation(&context, &|change| self.purge_for(&run, change)).await);
+        // Nothing has run, and the fields that the gateway added may be why. Files can be sent only once.
+        if outcome.identity_failed && run.uploads.is_none() && run.drop_identities().await.is_ok() {
+            let context = Context { deadline, ..run.context() };
+            outcome = Box::pin(run_mutation(&context, &|change| self.purge_for(&run, change))).await;
+        }
+        self.purge_if_outdated(&run);
+        outcome.headers.insert(AFTER, self.shared.purges.receipt().await);
+        outcome
+    }
+
+    /// Ends the mutations that are still running, and waits until each has purged what it may yet change.
+    pub(crate) async fn cut_off_mutations(&self) {
+        self.shared.cut_off.cancel();
+        self.shared.mutations.close();
+        self.shared.mutations.wait().await;
     }
 
     pub(super) fn purge_for(&self, run: &Run, change: &Change) {

@@ -53,6 +53,8 @@ pub(super) struct PlannedOperation {
     /// The headers that can make its answer differ between callers.
     pub(super) credentials: Vec<HeaderName>,
     pub(super) has_public_service: bool,
+    /// Whether its latest answer could not be stored, for another reason than a purge.
+    pub(super) was_unstorable: std::sync::atomic::AtomicBool,
 }
 
 /// Borrows its text from the operation, which the entry holds anyway.
@@ -214,7 +216,13 @@ impl Generation {
         credentials.sort_by(|a, b| a.as_str().cmp(b.as_str()));
         credentials.dedup();
         let has_public_service = services().any(|service| service.credential_headers().is_empty());
-        Ok(Arc::new(PlannedOperation { operation: Arc::clone(operation), plan, credentials, has_public_service }))
+        Ok(Arc::new(PlannedOperation {
+            operation: Arc::clone(operation),
+            plan,
+            credentials,
+            has_public_service,
+            was_unstorable: false.into(),
+        }))
     }
 }
 

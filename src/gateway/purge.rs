@@ -49,9 +49,12 @@ impl PurgeRequest {
         }
         for name in &self.types {
             let possible = graph.type_named(name).into_iter().flat_map(|ty| &graph[ty].possible);
-            let types: Vec<_> = possible.filter(|&&ty| graph[ty].has_identity()).collect();
+            let types: Vec<_> = possible.filter(|&&ty| graph[ty].is_tracked()).collect();
             if types.is_empty() {
-                return Err(bad(format!("{} is neither a node type nor an entity", excerpt(name))));
+                return Err(bad(format!(
+                    "{} is neither a node type nor an entity, nor a plain object that a query can return",
+                    excerpt(name)
+                )));
             }
             types.into_iter().for_each(|&ty| purge.add_type(graph, ty));
         }

@@ -1,58 +1,18 @@
-//! Answers a query: from the cache, from a fetch that others share, or from its own.
-
-use std::sync::Arc;
+//! Answers a query from the cache if it can.
 
 use bytes::Bytes;
 use futures_util::stream::{self, BoxStream, StreamExt};
 use http::{HeaderMap, header};
 use smallvec::SmallVec;
-use tokio::sync::{mpsc, oneshot};
 
 use super::Gateway;
+use super::miss::{Miss, Storing};
 use super::operations::PlannedOperation;
-use super::run::{Prepared, Run};
-use crate::budget::{movable, steps_for_bytes};
-use crate::cache::{Payload, Role, Start};
-use crate::execute::{Context, Format, Outcome, run_in_pieces, run_query};
+use super::reply::{CacheStatus, Reply};
+use super::run::Prepared;
+use crate::execute::Format;
 use crate::fault::RequestError;
 use crate::upstream::{Caller, is_hop_by_hop, list_items};
-
-const STEPS_PER_TAG: usize = 12;
-
-#[derive(Clone)]
-pub(crate) struct Reply {
-    pub(crate) payload: Arc<Payload>,
-    /// Headers for the client: those that services returned, and a mutation's receipt.
-    pub(crate) headers: Option<Box<HeaderMap>>,
-    pub(crate) status: CacheStatus,
-    pub(crate) has_errors: bool,
-}
-
-/// What the cache did, in the terms of [RFC 9211](https://www.rfc-editor.org/rfc/rfc9211).
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum CacheStatus {
-    Hit,
-    Miss {
-        is_stored: bool,
-    },
-    /// A miss that shared another's fetch.
-    Collapsed,
-    /// The request asked for a fresh answer.
-    Refetched {
-        is_stored: bool,
-    },
-    Bypassed,
-    Mutation,
-}
-
-/// Where and since when a response may be stored.
-struct Storing {
-    key: Arc<[u8]>,
-    /// The length of the key without the caller's credentials.
-    public_length: usize,
-    start: Start,
-    is_refetch: bool,
-}
 
 type Key = SmallVec<[u8; 256]>;
 
@@ -127,129 +87,14 @@ impl Gateway {
             }
             storing = Some(Storing { key: key[..].into(), public_length, start, is_refetch });
         }
-        Box::pin(self.miss(prepared, planned, caller, format, storing)).await
-    }
-
-    async fn miss(
-        &self,
-        prepared: Prepared<'_>,
-        planned: Arc<PlannedOperation>,
-        caller: Caller,
-        format: Option<Format>,
-        storing: Option<Storing>,
-    ) -> Result<(Reply, Option<BoxStream<'static, Bytes>>), RequestError> {
-        let run = prepared.bind(planned, caller).await?;
-        if let Some(format) = format {
-            return Ok(self.in_pieces(run, format, storing).await);
-        }
-        let Some((key, start)) = storing
-            .as_ref()
-            .filter(|storing| !storing.is_refetch)
-            .map(|storing| (Arc::clone(&storing.key), storing.start))
-        else {
-            return Ok((fetch(run, storing).await, None));
+        // Boxed, so that a hit's future stays small.
+        let fetch = async {
+            let miss = Miss::new(prepared.bind(planned, caller).await?, storing);
+            Ok(match format {
+                Some(format) => self.in_pieces(miss, format).await,
+                None => (miss.fetch_or_share().await, None),
+            })
         };
-        let generation = Arc::clone(&run.generation);
-        let (flight, role) = generation.flights.join(key, start, movable(fetch(run, storing)));
-        let reply = flight.await;
-        let reply = match role {
-            Role::Leader => reply,
-            Role::Follower(_) if reply.status == (CacheStatus::Miss { is_stored: true }) => {
-                Reply { status: CacheStatus::Collapsed, ..reply }
-            }
-            Role::Follower(own_fetch) => own_fetch.await,
-        };
-        Ok((reply, None))
-    }
-
-    /// Returns when the first piece is ready.
-    async fn in_pieces(
-        &self,
-        run: Run,
-        format: Format,
-        storing: Option<Storing>,
-    ) -> (Reply, Option<BoxStream<'static, Bytes>>) {
-        // The pieces together are bounded by `limits.response_size`.
-        let (sender, mut receiver) = mpsc::unbounded_channel();
-        let (start, started) = oneshot::channel();
-        let status = status_of(storing.as_ref(), false);
-        let client = sender.clone();
-        let work = movable(async move {
-            let (context, mut start, mut earlier) = (run.context(), Some(start), Vec::new());
-            let mut emit = |piece: Bytes, headers: &HeaderMap| {
-                if let Some(start) = start.take() {
-                    let _ = start.send(headers.clone());
-                }
-                let _ = sender.send(piece);
-            };
-            let keep_and_emit = |piece: Bytes, headers: &HeaderMap| {
-                if storing.is_some() {
-                    earlier.push(piece.clone());
-                }
-                emit(piece, headers);
-            };
-            let outcome = run_in_pieces(&context, format, keep_and_emit).await;
-            let (last, headers) = (outcome.body.clone(), outcome.headers.clone());
-            conclude(&run, outcome, earlier, storing).await;
-            emit(last, &headers);
-        });
-        self.shared.tasks.spawn(async move {
-            tokio::select! {
-                () = work => {}
-                () = client.closed() => {}
-            }
-        });
-        let headers = started.await.ok().map(Box::new);
-        let reply =
-            Reply { payload: Arc::new(Payload::new(Vec::new(), Bytes::new())), headers, status, has_errors: false };
-        (reply, Some(stream::poll_fn(move |context| receiver.poll_recv(context)).boxed()))
-    }
-}
-
-async fn fetch(mut run: Run, storing: Option<Storing>) -> Reply {
-    let mut context = Context { tracks_nodes: storing.is_some(), ..run.context() };
-    // The time spent waiting for another's fetch counts.
-    if let Some(storing) = &storing {
-        context.deadline -= storing.start.instant().elapsed();
-    }
-    let (deadline, mut outcome) = (context.deadline, run_query(&context).await);
-    // A key that the client did not select must not cost it the answer.
-    if outcome.identity_failed && Box::pin(run.drop_identities()).await.is_ok() {
-        let context = Context { tracks_nodes: false, deadline, ..run.context() };
-        outcome = Box::pin(run_query(&context)).await;
-    }
-    conclude(&run, outcome, Vec::new(), storing).await
-}
-
-fn status_of(storing: Option<&Storing>, is_stored: bool) -> CacheStatus {
-    match storing {
-        None => CacheStatus::Bypassed,
-        Some(storing) if storing.is_refetch => CacheStatus::Refetched { is_stored },
-        Some(_) => CacheStatus::Miss { is_stored },
-    }
-}
-
-/// Stores the response if it may be stored.
-async fn conclude(run: &Run, outcome: Outcome, earlier: Vec<Bytes>, storing: Option<Storing>) -> Reply {
-    let (generation, payload, mut stored) = (&run.generation, Payload::new(earlier, outcome.body), None);
-    if let (Some(storing), Some(found), Some(store)) = (&storing, &outcome.dependencies, &generation.store) {
-        // `node` may reach any service, but an answer for which no credential was sent is everyone's.
-        let is_public = !found.services.is_empty()
-            && found
-                .services
-                .iter()
-                .all(|service| generation.services[service.index()].credential_headers().is_empty());
-        let key = if is_public { &storing.key[..storing.public_length] } else { &storing.key };
-        let insert = || {
-            run.budget.spend(found.nodes.len() * STEPS_PER_TAG + steps_for_bytes(payload.body.len())).ok()?;
-            store.insert(key, &payload, &generation.graph, found, storing.start)
-        };
-        stored = run.budget.compute(insert).await;
-    }
-    Reply {
-        status: status_of(storing.as_ref(), stored.is_some()),
-        payload: stored.unwrap_or_else(|| Arc::new(payload)),
-        headers: if outcome.headers.is_empty() { None } else { Some(Box::new(outcome.headers)) },
-        has_errors: outcome.has_errors,
+        Box::pin(fetch).await
     }
 }

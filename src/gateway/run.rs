@@ -31,12 +31,12 @@ pub(crate) struct Prepared<'r> {
 pub(super) struct Run {
     pub(super) generation: Arc<Generation>,
     pub(super) budget: Budget,
-    planned: Arc<PlannedOperation>,
+    pub(super) planned: Arc<PlannedOperation>,
     variables: Variables,
     variant: Variant,
     bound: Bound,
     pub(super) caller: Caller,
-    uploads: Option<Uploads>,
+    pub(super) uploads: Option<Uploads>,
 }
 
 impl Gateway {

@@ -192,6 +192,15 @@ impl Graph {
         }
     }
 
+    /// The type that an id names in its service's own dialect, where the gateway passes that id on as it is.
+    pub(crate) fn type_in_opaque_id(&self, service: ServiceId, id: &[u8]) -> Option<TypeId> {
+        let names_type = |dialect: Dialect| {
+            let ty = self.node_type_in(service.into(), dialect.read(id, &mut Buffer::new())?.type_name)?;
+            Some(ty).filter(|&ty| self[ty].source(service).is_some_and(|source| source.dialect == dialect))
+        };
+        names_type(Dialect::Relay).or_else(|| names_type(Dialect::Global))
+    }
+
     /// Warns if one of the first ids of a `local` service is evidently of another dialect.
     #[inline]
     pub(crate) fn check_local_id(&self, provider: Provider, ty: TypeId, id: &[u8]) {

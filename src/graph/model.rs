@@ -17,6 +17,17 @@ pub(crate) type OrderedMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::Rand
 define_index_type! { pub(crate) struct TypeId = u32; }
 define_index_type! { pub(crate) struct ServiceId = u16; }
 
+/// What the names in one service's schema say of its keys. The names are own ones, in lower case and singular.
+#[derive(Default)]
+pub(crate) struct KeyNames {
+    /// Every type that has an id.
+    pub(crate) with_id: Vec<TypeId>,
+    /// By their own names, and by those of the fields that lead to them, as `author` does to a `User`.
+    pub(crate) by_name: HashMap<String, Vec<TypeId>>,
+    /// By the names of their other keys, such as `slug`.
+    pub(crate) by_key: HashMap<String, Vec<TypeId>>,
+}
+
 /// Where a piece of an object comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Provider {
@@ -62,6 +73,7 @@ pub(crate) struct ServiceInfo {
     pub(crate) types: HashMap<Name, TypeId>,
     pub(crate) hidden_types: HashSet<Name>,
     pub(crate) directives: HashMap<Name, DirectiveSource>,
+    pub(crate) keys: KeyNames,
     pub(crate) warned_of_ids: AtomicBool,
     pub(crate) ids_checked: AtomicU32,
 }
@@ -111,8 +123,24 @@ pub(crate) struct TypeDef {
     /// For an entity: every subgraph has the same first key, so that key identifies it in all of them.
     pub(crate) has_common_key: bool,
     pub(crate) is_connection: bool,
+    pub(crate) nature: Nature,
     pub(crate) rule: Option<Arc<CacheRule>>,
+    /// What the lists among a plain object's own fields can hold. Its other fields may sum those up.
+    pub(crate) listed: Vec<TypeId>,
     pub(crate) holds: OnceLock<Vec<TypeId>>,
+}
+
+/// What an object type is to the cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Nature {
+    /// A node or an entity, which is tracked by its key.
+    Identified,
+    /// Any other object that a query can return. It is tracked by its type.
+    Plain,
+    /// A connection, an edge, an error or a payload, which only carries other things. So is any type that is no object.
+    Wrapper,
+    /// A root or a `viewer`: a way into the graph, and the same wherever it appears.
+    Entrance,
 }
 
 /// A type as one service declares it.
@@ -194,6 +222,8 @@ pub(crate) struct InputSource {
     pub(crate) target: TypeId,
     pub(crate) default: Option<Node<Value>>,
     pub(crate) id: IdUse,
+    /// The entity that `id_types` says this is a key of. Such a key is passed on as it is.
+    pub(crate) key_of: Option<TypeId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -317,22 +347,35 @@ impl Graph {
         condition == ty || self[ty].supertypes.binary_search(&condition).is_ok()
     }
 
-    /// The node and entity types that a value of `ty` can be, or can reach without passing through one.
+    /// What a list or a null of `ty` waits for: its own plain types, and the nodes and entities that it can be or reach.
     pub(crate) fn holds(&self, ty: TypeId) -> &[TypeId] {
         self[ty].holds.get_or_init(|| {
-            let (mut held, mut seen, mut pending) = (Vec::new(), HashSet::from_iter([ty]), vec![ty]);
-            while let Some(id) = pending.pop() {
-                let def = &self[id];
-                if def.has_identity() {
-                    held.push(id);
-                }
-                pending.extend(def.possible.iter().copied().filter(|&next| seen.insert(next)));
-                if def.kind == Kind::Object && !def.has_identity() && !self.is_root(id) {
-                    pending.extend(def.fields.values().map(|field| field.target).filter(|&next| seen.insert(next)));
-                }
-            }
+            let mut held = self.reached(ty, |nature| nature == Nature::Wrapper);
+            held.extend(
+                self.reached(ty, |nature| nature != Nature::Identified)
+                    .into_iter()
+                    .filter(|&ty| self[ty].has_identity()),
+            );
+            held.sort_unstable();
+            held.dedup();
             held
         })
+    }
+
+    /// The tracked types that a value of `ty` can be, or can reach through objects that `passes`.
+    pub(crate) fn reached(&self, ty: TypeId, passes: fn(Nature) -> bool) -> Vec<TypeId> {
+        let (mut found, mut seen, mut pending) = (Vec::new(), HashSet::from_iter([ty]), vec![ty]);
+        while let Some(id) = pending.pop() {
+            let def = &self[id];
+            if def.is_tracked() {
+                found.push(id);
+            }
+            pending.extend(def.possible.iter().copied().filter(|&next| seen.insert(next)));
+            if def.kind == Kind::Object && passes(def.nature) && !self.is_root(id) {
+                pending.extend(def.fields.values().map(|field| field.target).filter(|&next| seen.insert(next)));
+            }
+        }
+        found
     }
 }
 
@@ -340,6 +383,37 @@ impl TypeDef {
     pub(crate) fn source(&self, provider: impl Into<Provider>) -> Option<&TypeSource> {
         let service = provider.into().service()?;
         self.sources.iter().find(|source| source.service == service)
+    }
+
+    /// Whether a purge can name this type.
+    pub(crate) fn is_tracked(&self) -> bool {
+        matches!(self.nature, Nature::Identified | Nature::Plain)
+    }
+
+    /// The one field whose value the cache knows an object by, if `service` has no other key for it.
+    pub(crate) fn only_key(&self, service: ServiceId) -> Option<&Name> {
+        let keys = self.source(service).map_or(&[][..], |source| &source.keys);
+        match &self.node {
+            Some(node) if node.compound.is_empty() && keys.len() <= 1 => self.key_field(service),
+            None if keys.len() == 1 => self.key_field(service),
+            _ => None,
+        }
+    }
+
+    /// The own name of the field whose value the cache knows an object by, if it is one scalar.
+    pub(crate) fn key_field(&self, service: ServiceId) -> Option<&Name> {
+        let key = match &self.node {
+            Some(node) => &node.id,
+            None if self.has_common_key => self.sources.first()?.keys.first()?,
+            None => return None,
+        };
+        match &key[..] {
+            [Selection::Field(field)] if field.selection_set.is_empty() => {
+                let def = self.fields.get(&field.name)?;
+                Some(&def.source(service).or(def.sources.first())?.own)
+            }
+            _ => None,
+        }
     }
 
     /// Whether the cache can tell objects of this type apart.

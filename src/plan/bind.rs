@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use apollo_compiler::Name;
 use apollo_compiler::ast::Type;
 use index_vec::IndexVec;
 
@@ -9,7 +10,7 @@ use super::model::{Call, Plan, Rejected, VariableId};
 use crate::budget::Budget;
 use crate::config::{Dialect, Limits};
 use crate::fault::{Code, GatewayError, excerpt};
-use crate::graph::{Graph, IdUse, Identified, InputSource, KeyTarget, Kind, ServiceId, TypeId};
+use crate::graph::{Graph, IdUse, Identified, InputSource, KeyTarget, Kind, ServiceId, TypeId, is_filler};
 use crate::id::{Buffer, key_hash};
 use crate::json::{write_comma, write_key, write_serialized};
 use crate::operation::{Input, Variables};
@@ -19,6 +20,7 @@ pub(crate) struct Bound {
     json: Vec<u8>,
     variables: IndexVec<VariableId, BoundVariable>,
     pub(crate) nodes: Vec<NamedNode>,
+    loose_keys: Vec<LooseKey>,
     pub(crate) files: Vec<File>,
     pub(crate) rejected: Rejected,
 }
@@ -27,6 +29,7 @@ struct BoundVariable {
     /// Empty for a variable that is absent.
     json: Range<usize>,
     nodes: Range<usize>,
+    loose_keys: Range<usize>,
 }
 
 /// A node that an argument names.
@@ -35,6 +38,30 @@ pub(crate) struct NamedNode {
     pub(crate) key_hash: u64,
     /// False if the service sees only the key, and may take it for one of another type.
     pub(crate) is_certain: bool,
+}
+
+/// A string or a number in a mutation's arguments that names no node for certain, and may yet be a key.
+pub(crate) struct LooseKey {
+    /// The own names of the nearest input field that means something, and of the one around that.
+    pub(crate) name: Name,
+    pub(crate) parent: Option<Name>,
+    pub(crate) is_id: bool,
+    /// The type that the config, or the value's own spelling, says it is a key of.
+    pub(crate) of: Option<TypeId>,
+    pub(crate) key_hash: u64,
+}
+
+/// The meaningful names on the way to a value.
+#[derive(Clone, Copy, Default)]
+struct Names<'n> {
+    own: Option<&'n Name>,
+    parent: Option<&'n Name>,
+}
+
+impl<'n> Names<'n> {
+    fn inside(self, input: &'n InputSource) -> Self {
+        if is_filler(&input.own) { self } else { Self { own: Some(&input.own), parent: self.own } }
+    }
 }
 
 pub(crate) struct File {
@@ -49,6 +76,10 @@ impl Bound {
         Some(&self.json[self.variables[variable].json.clone()]).filter(|json| !json.is_empty())
     }
 
+    pub(crate) fn loose_keys_in(&self, variable: VariableId) -> &[LooseKey] {
+        &self.loose_keys[self.variables[variable].loose_keys.clone()]
+    }
+
     pub(crate) fn nodes_in(&self, variable: VariableId) -> &[NamedNode] {
         &self.nodes[self.variables[variable].nodes.clone()]
     }
@@ -59,6 +90,7 @@ struct Binder<'a> {
     bound: &'a mut Bound,
     variable: VariableId,
     service: ServiceId,
+    is_mutation: bool,
 }
 
 pub(crate) fn bind(
@@ -92,10 +124,16 @@ pub(crate) fn bind(
         let (receiver, size_before) = (&variable.receiver, size);
         let given = variables.resolve(&variable.value, &mut size, budget)?;
         budget.spend((size - size_before) * STEPS_PER_BYTE)?;
-        let (json_start, nodes_start) = (bound.json.len(), bound.nodes.len());
-        let mut binder = Binder { graph, bound: &mut bound, variable: id, service: variable.key.service };
+        let (json_start, nodes_start, keys_start) = (bound.json.len(), bound.nodes.len(), bound.loose_keys.len());
+        let mut binder = Binder {
+            graph,
+            bound: &mut bound,
+            variable: id,
+            service: variable.key.service,
+            is_mutation: plan.kind.is_mutation(),
+        };
         if let Some(value) = given {
-            if let Err(fault) = binder.value(&value, &receiver.own_type, receiver) {
+            if let Err(fault) = binder.value(&value, &receiver.own_type, receiver, Names::default().inside(receiver)) {
                 bound.rejected.insert(variable.key.clone(), fault);
             }
         } else if receiver.own_type.is_non_null()
@@ -105,15 +143,23 @@ pub(crate) fn bind(
             // A non-null variable cannot be left out, so it carries the argument's default.
             binder.verbatim(&default);
         }
-        bound
-            .variables
-            .push(BoundVariable { json: json_start..bound.json.len(), nodes: nodes_start..bound.nodes.len() });
+        bound.variables.push(BoundVariable {
+            json: json_start..bound.json.len(),
+            nodes: nodes_start..bound.nodes.len(),
+            loose_keys: keys_start..bound.loose_keys.len(),
+        });
     }
     Ok(bound)
 }
 
 impl Binder<'_> {
-    fn value(&mut self, value: &Input, ty: &Type, receiver: &InputSource) -> Result<(), GatewayError> {
+    fn value(
+        &mut self,
+        value: &Input,
+        ty: &Type,
+        receiver: &InputSource,
+        names: Names<'_>,
+    ) -> Result<(), GatewayError> {
         let target = &self.graph[receiver.target];
         match value {
             Input::Null if ty.is_non_null() => {
@@ -124,7 +170,7 @@ impl Binder<'_> {
                 self.bound.json.push(b'[');
                 for (index, item) in value.as_items().iter().enumerate() {
                     write_comma(&mut self.bound.json, index);
-                    self.step(index, |binder| binder.value(item, ty.item_type(), receiver))?;
+                    self.step(index, |binder| binder.value(item, ty.item_type(), receiver, names))?;
                 }
                 self.bound.json.push(b']');
             }
@@ -137,14 +183,41 @@ impl Binder<'_> {
                 for (index, (field, value)) in known.enumerate() {
                     write_comma(&mut self.bound.json, index);
                     write_key(&mut self.bound.json, &field.own);
-                    self.step(&field.own, |binder| binder.value(value, &field.own_type, field))?;
+                    self.step(&field.own, |binder| binder.value(value, &field.own_type, field, names.inside(field)))?;
                 }
                 self.bound.json.push(b'}');
             }
-            Input::Text(id) | Input::Number(id) if receiver.id != IdUse::NotAnId => self.id(value, id, receiver)?,
+            Input::Text(text) | Input::Number(text) => {
+                let nodes_before = self.bound.nodes.len();
+                if receiver.id == IdUse::NotAnId {
+                    self.verbatim(value);
+                } else {
+                    self.id(value, text, receiver)?;
+                }
+                if self.is_mutation {
+                    self.note_loose_key(text, receiver, names, nodes_before);
+                }
+            }
             _ => self.verbatim(value),
         }
         Ok(())
+    }
+
+    /// `nodes_before` is how many nodes were named before this value was read.
+    fn note_loose_key(&mut self, text: &str, receiver: &InputSource, names: Names<'_>, nodes_before: usize) {
+        let (kind, node) = (self.graph[receiver.target].kind, self.bound.nodes.get(nodes_before));
+        if node.is_some_and(|node| node.is_certain) || matches!(kind, Kind::Enum | Kind::Float) {
+            return;
+        }
+        let is_id = receiver.id != IdUse::NotAnId;
+        let spelled = || if is_id { self.graph.type_in_opaque_id(self.service, text.as_bytes()) } else { None };
+        self.bound.loose_keys.push(LooseKey {
+            name: names.own.unwrap_or(&receiver.own).clone(),
+            parent: names.parent.cloned(),
+            is_id,
+            of: receiver.key_of.or_else(spelled),
+            key_hash: node.map_or_else(|| key_hash(text.as_bytes()), |node| node.key_hash),
+        });
     }
 
     /// Runs `write`, and puts `step` before the path of each file that it met.

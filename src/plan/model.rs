@@ -70,9 +70,9 @@ pub(crate) struct ObjectPlan {
     pub(crate) fields: IndexVec<FieldId, FieldPlan>,
     pub(crate) output: Group,
     pub(crate) gate: Option<Gate>,
-    pub(crate) identities: Vec<Identity>,
-    /// Mutations may name the object by another key than it is known by here.
-    pub(crate) depends_on_type: bool,
+    pub(crate) tracking: Tracking,
+    /// For an object in a mutation's result that is no node: how the nodes in it are found.
+    pub(crate) lookout: Option<Box<Lookout>>,
 }
 
 pub(crate) struct Part {
@@ -120,10 +120,40 @@ pub(crate) struct OwnerIds {
     pub(crate) answered: FieldId,
 }
 
-/// Fields whose values tell the cache which object this is.
-pub(crate) struct Identity {
-    pub(crate) ty: TypeId,
-    pub(crate) key: Vec<JoinInput>,
+/// How the cache knows a node or an entity.
+#[derive(Default)]
+pub(crate) enum Tracking {
+    #[default]
+    Untracked,
+    /// By the values of these fields.
+    ByKey(Vec<JoinInput>),
+    /// Its key is not at hand, or mutations may name it by another.
+    ByType,
+}
+
+/// What a field in a mutation's declared result can hold, up to the first node on each path.
+#[derive(Clone, Default)]
+pub(crate) struct Outcomes {
+    pub(crate) identified: Vec<TypeId>,
+    pub(crate) plain: Vec<TypeId>,
+    /// Whether a value is just one of `identified`, as that of a union is.
+    pub(crate) are_alternatives: bool,
+}
+
+/// What the schema says of a mutation field, whatever the client selects.
+pub(crate) struct DeclaredWrite {
+    pub(crate) own_name: Name,
+    pub(crate) outcomes: Outcomes,
+    /// Its result may be a namespace, whose fields are the real mutations.
+    pub(crate) may_be_namespace: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Lookout {
+    /// The fields whose values show nodes, with what each can hold. Some are the client's, and some the gateway's own.
+    pub(crate) witnesses: Vec<(FieldId, Outcomes)>,
+    /// What the fields that cannot be looked into can hold.
+    pub(crate) unseen: Vec<Outcomes>,
 }
 
 pub(crate) struct FieldPlan {
@@ -138,6 +168,8 @@ pub(crate) struct FieldPlan {
     pub(crate) rule: Option<Arc<CacheRule>>,
     /// A direct result of `node` or `nodes`, which no mutation of another node can change.
     pub(crate) is_by_id: bool,
+    /// For a mutation field, if the plan tracks nodes.
+    pub(crate) write: Option<Box<DeclaredWrite>>,
 }
 
 pub(crate) struct Stream {
@@ -227,9 +259,9 @@ pub(crate) struct Fetch {
 pub(crate) struct Reach(pub(super) SmallVec<[u64; 2]>);
 
 pub(crate) enum Call {
-    /// Fields of a root type, with the variables of their own arguments. In `mutation { reviews { delete(id:) } }` the
-    /// field that writes is below the root, so a mutation also has those of the fields that are outside any node.
-    Root { aliases: Vec<Name>, arguments: Vec<VariableId>, nested_arguments: Vec<VariableId> },
+    /// Fields of a root type. A mutation has the variables of its arguments too, and of all fields outside any node,
+    /// since in `mutation { reviews { delete(id:) } }` the field that writes is below the root.
+    Root { aliases: Vec<Name>, arguments: Vec<VariableId> },
     /// One root field, called with the join's inputs: a lookup, `node`, `nodes`, `_entities`, `viewer` or a link.
     Field(FieldCall),
     /// The gateway makes stubs of nodes from the ids in an argument of `node` or `nodes`.

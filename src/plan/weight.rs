@@ -5,7 +5,10 @@
 use apollo_compiler::ast::Type;
 use smallvec::{Array, SmallVec};
 
-use super::model::{Call, Deferred, Fetch, FieldPlan, GateKind, Group, Meta, ObjectPlan, Plan, Source, Stream, Text};
+use super::model::{
+    Call, DeclaredWrite, Deferred, Fetch, FieldPlan, GateKind, Group, Lookout, Meta, ObjectPlan, Outcomes, Plan,
+    Source, Stream, Text, Tracking,
+};
 use crate::fault::GatewayError;
 use crate::operation::{allocated, weigh_all, weigh_name};
 
@@ -48,9 +51,24 @@ fn weigh_object(object: &ObjectPlan) -> usize {
     weigh_all(&object.parts.raw, |part| buffer(&part.descend))
         + weigh_all(&object.joins.raw, |join| buffer(&join.inputs))
         + weigh_all(&object.fields.raw, weigh_field)
-        + weigh_all(&object.identities, |identity| buffer(&identity.key))
+        + weigh_tracking(object)
         + weigh_group(&object.output)
         + variants
+}
+
+fn weigh_tracking(object: &ObjectPlan) -> usize {
+    let key = if let Tracking::ByKey(key) = &object.tracking { buffer(key) } else { 0 };
+    let lookout = object.lookout.as_ref().map_or(0, |it| {
+        let witnesses = weigh_all(&it.witnesses, |(_, outcomes)| weigh_outcomes(outcomes));
+        allocated(size_of::<Lookout>()) + witnesses + weigh_all(&it.unseen, weigh_outcomes)
+    });
+    let writes = object.fields.iter().filter_map(|field| field.write.as_ref());
+    key + lookout
+        + writes.map(|write| allocated(size_of::<DeclaredWrite>()) + weigh_outcomes(&write.outcomes)).sum::<usize>()
+}
+
+fn weigh_outcomes(outcomes: &Outcomes) -> usize {
+    buffer(&outcomes.identified) + buffer(&outcomes.plain)
 }
 
 fn weigh_group(group: &Group) -> usize {
@@ -75,9 +93,7 @@ fn weigh_field(field: &FieldPlan) -> usize {
 
 fn weigh_fetch(fetch: &Fetch) -> usize {
     let call = match &fetch.call {
-        Call::Root { aliases, arguments, nested_arguments } => {
-            buffer(aliases) + buffer(arguments) + buffer(nested_arguments)
-        }
+        Call::Root { aliases, arguments } => buffer(aliases) + buffer(arguments),
         Call::Field(call) => {
             let names = [&call.representation, &call.expects].into_iter().flatten().map(|name| weigh_name(name));
             weigh_all(&call.parameters, |(_, ty)| allocated(ty.capacity())) + names.sum::<usize>()

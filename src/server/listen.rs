@@ -28,6 +28,8 @@ const STACK_SIZE: usize = 32 << 20;
 const BACKLOG: u32 = 4096;
 /// Enough to connect to Redis again, without one that is down holding up every shutdown for long.
 const FLUSH_PATIENCE: Duration = Duration::from_secs(5);
+/// The purges of mutations that were cut off get this long, though the timeout is over.
+const LEAST_FLUSH_PATIENCE: Duration = Duration::from_secs(1);
 
 /// Counts a connection for as long as it is open, also after it has become a WebSocket.
 #[derive(Clone)]
@@ -129,8 +131,14 @@ impl Server {
         if tokio::time::timeout(timeout, shared.tasks.wait()).await.is_err() {
             tracing::warn!("cutting off {} requests that outlasted `server.shutdown_timeout`", shared.tasks.len());
         }
-        shared.purges.flush(timeout.saturating_sub(started.elapsed()).min(FLUSH_PATIENCE)).await;
-        shared.traces.as_ref().inspect(|traces| traces.flush());
+        let _ = tokio::time::timeout(LEAST_FLUSH_PATIENCE, self.gateway.cut_off_mutations()).await;
+        shared
+            .purges
+            .flush(timeout.saturating_sub(started.elapsed()).clamp(LEAST_FLUSH_PATIENCE, FLUSH_PATIENCE))
+            .await;
+        if let Some(traces) = &shared.traces {
+            traces.flush();
+        }
     }
 }
 

@@ -1,7 +1,5 @@
 //! Which headers pass between clients and one service.
 
-use std::time::Duration;
-
 use base64::Engine;
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 use reqwest::Url;
@@ -163,32 +161,4 @@ pub(super) fn mark_as_upload(headers: &mut HeaderMap, content_type: HeaderValue)
     // Servers that guard against CSRF want one of these with a multipart request.
     headers.insert("apollo-require-preflight", HeaderValue::from_static("true"));
     headers.insert("graphql-preflight", HeaderValue::from_static("1"));
-}
-
-/// How long an answer may be kept, by its `Cache-Control`. `None` means that it does not say.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Freshness(pub(crate) Option<Duration>);
-
-impl Freshness {
-    pub(crate) const NO_STORE: Self = Self(Some(Duration::ZERO));
-
-    pub(super) fn of(headers: &HeaderMap) -> Self {
-        let age = || headers.get(header::AGE).and_then(|age| age.to_str().ok()?.parse().ok()).unwrap_or(0);
-        list_items(headers, header::CACHE_CONTROL).fold(Self::default(), |freshness, directive| {
-            let (name, value) = directive.split_once('=').unwrap_or((directive, ""));
-            match name.trim().to_ascii_lowercase().as_str() {
-                "no-store" | "no-cache" => Self::NO_STORE,
-                "max-age" | "s-maxage" => {
-                    let seconds: u64 = value.trim().trim_matches('"').parse().unwrap_or(0);
-                    freshness.and(Self(Some(Duration::from_secs(seconds.saturating_sub(age())))))
-                }
-                _ => freshness,
-            }
-        })
-    }
-
-    /// The shorter of the two.
-    pub(crate) fn and(self, other: Self) -> Self {
-        Self(self.0.into_iter().chain(other.0).min())
-    }
 }

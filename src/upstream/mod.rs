@@ -3,6 +3,7 @@
 mod breaker;
 mod client;
 mod form;
+mod freshness;
 mod headers;
 mod introspection;
 mod sdl;
@@ -10,6 +11,8 @@ mod sse;
 mod subscription;
 mod upload;
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -20,13 +23,14 @@ use tokio::sync::Semaphore;
 use tokio::time::Instant;
 
 use crate::budget::Budget;
-use crate::config::{Config, Diagnostic, Limits, ServiceSettings, Transport};
+use crate::config::{CacheControl, Config, Diagnostic, Limits, ServiceSettings, Transport};
 use crate::fault::{Code, GatewayError};
 use crate::telemetry::{Metrics, ServiceMetrics, Span};
 
 pub(crate) use client::{become_worker, install_crypto};
 pub(crate) use form::Form;
-pub(crate) use headers::{Freshness, is_hop_by_hop, list_items};
+pub(crate) use freshness::Freshness;
+pub(crate) use headers::{is_hop_by_hop, list_items};
 pub(crate) use sdl::introspection_to_sdl;
 pub(crate) use upload::Uploads;
 
@@ -36,6 +40,9 @@ pub(crate) struct Service {
     pub(crate) is_public: bool,
     url: Url,
     subscription_url: Url,
+    cache_control: CacheControl,
+    /// Set once an answer could be stored, or once the log has said that none can. A reload keeps it.
+    pub(crate) is_caching_known: Arc<AtomicBool>,
     transport: Transport,
     timeout: Duration,
     limits: Limits,
@@ -51,7 +58,7 @@ pub(crate) struct Service {
 pub(crate) struct Caller {
     pub(crate) headers: HeaderMap,
     /// The payload of a WebSocket client's `connection_init`.
-    pub(crate) init: Option<std::sync::Arc<serde_json::Value>>,
+    pub(crate) init: Option<Arc<serde_json::Value>>,
     pub(crate) request_id: HeaderValue,
     pub(crate) span: Option<Span>,
 }
@@ -81,6 +88,8 @@ pub(crate) struct Answer {
     pub(crate) status: StatusCode,
     pub(crate) chunks: SmallVec<[Bytes; 2]>,
     pub(crate) freshness: Freshness,
+    /// Whether `cache_control = "ignore"` is all that it would take to store it.
+    is_forbidden_by_headers: bool,
     /// The headers to pass on to the client.
     pub(crate) returned: HeaderMap,
 }
@@ -89,7 +98,13 @@ impl Answer {
     /// JSON that came without a status or headers of its own, as a subscription's event does.
     pub(crate) fn of_json(json: Bytes) -> Self {
         let chunks = [json].into_iter().collect();
-        Self { status: StatusCode::OK, chunks, freshness: Freshness::default(), returned: HeaderMap::new() }
+        Self {
+            status: StatusCode::OK,
+            chunks,
+            freshness: Freshness::default(),
+            is_forbidden_by_headers: false,
+            returned: HeaderMap::new(),
+        }
     }
 }
 
@@ -131,6 +146,8 @@ impl Service {
             name: name.to_owned(),
             max_batch: settings.max_batch.unwrap_or(defaults.max_batch),
             is_public: settings.public,
+            cache_control: settings.cache_control.unwrap_or(defaults.cache_control),
+            is_caching_known: Arc::default(),
             transport: settings.subscriptions,
             timeout: settings.timeout.unwrap_or(defaults.timeout).0,
             limits: config.settings.limits.clone(),
@@ -190,7 +207,7 @@ impl Service {
             Err(_) => Err(self.timed_out()),
         };
 
-        if let Some(metrics) = self.metrics.as_ref().filter(|_| left) {
+        if left && let Some(metrics) = &self.metrics {
             metrics.answered(started.elapsed());
         }
         match &outcome {
@@ -201,7 +218,9 @@ impl Service {
                 if left && is_telling && code != Code::InvalidServiceResponse && Instant::now() < deadline {
                     self.breaker.failed();
                 }
-                span.inspect(|span| span.fail(failure_kind(code)));
+                if let Some(span) = span {
+                    span.fail(failure_kind(code));
+                }
             }
         }
         outcome
@@ -238,7 +257,10 @@ impl Service {
     }
 
     async fn read(&self, mut response: reqwest::Response, budget: &Budget) -> Result<Answer, FetchError> {
-        let (freshness, returned) = (Freshness::of(response.headers()), self.headers.returned(response.headers()));
+        let (status, headers) = (response.status(), response.headers());
+        let (freshness, returned) =
+            (Freshness::of(status, headers, self.cache_control), self.headers.returned(headers));
+        let is_forbidden_by_headers = freshness.forbids_storing() && !freshness::is_never_stored(status, headers);
         let (mut chunks, mut size) = (SmallVec::new(), 0);
         while let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(error))? {
             size += chunk.len();
@@ -250,7 +272,22 @@ impl Service {
             }
             chunks.push(chunk);
         }
-        Ok(Answer { status: response.status(), chunks, freshness, returned })
+        Ok(Answer { status, chunks, freshness, is_forbidden_by_headers, returned })
+    }
+
+    /// Warns once if a service forbids storing before it has ever allowed it, as some frameworks do by default.
+    pub(crate) fn note_freshness(&self, answer: &Answer) {
+        let tells = answer.is_forbidden_by_headers || !answer.freshness.forbids_storing();
+        if !tells || self.is_caching_known.load(Ordering::Relaxed) {
+            return;
+        }
+        if !self.is_caching_known.swap(true, Ordering::Relaxed) && answer.is_forbidden_by_headers {
+            let name = &self.name;
+            tracing::warn!(
+                "no answer of the service `{name}` has been cached, as its `Cache-Control` or `Expires` forbids that; \
+                 if that is only its framework's default, set `cache_control = \"ignore\"` under `[services.{name}]`"
+            );
+        }
     }
 
     fn failure(&self, code: Code, predicate: &str, maybe_received: bool) -> FetchError {
@@ -302,7 +339,9 @@ impl Service {
     }
 
     pub(crate) fn count_error(&self, kind: &'static str) {
-        self.metrics.as_ref().inspect(|metrics| metrics.failed(kind));
+        if let Some(metrics) = &self.metrics {
+            metrics.failed(kind);
+        }
     }
 }
 

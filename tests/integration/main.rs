@@ -2,6 +2,7 @@
 
 mod cache;
 mod commands;
+mod layout;
 mod library;
 mod operations;
 mod stitching;

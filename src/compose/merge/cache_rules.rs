@@ -32,14 +32,19 @@ fn attach_one(config: &Config, graph: &mut Graph, coordinate: &str) -> Result<()
             unknown().suggesting(name, graph.types.keys().map(Name::as_str).filter(|other| *other != name))
         })
     };
-    let node_types = |names: &[String], key: &str| -> Result<Vec<TypeId>, Diagnostic> {
+    let tracked_types = |names: &[String], key: &str| -> Result<Vec<TypeId>, Diagnostic> {
         let mut all = Vec::new();
         for name in names {
             let ty = find(name, &[key, name])?;
             let before = all.len();
-            all.extend(graph[ty].possible.iter().filter(|&&ty| graph[ty].has_identity()));
+            all.extend(graph[ty].possible.iter().filter(|&&ty| graph[ty].is_tracked()));
             if all.len() == before {
-                return Err(error(&[key, name], format!("names `{name}`, which is neither a node type nor an entity")));
+                return Err(error(
+                    &[key, name],
+                    format!(
+                        "names `{name}`, which is neither a node type nor an entity, nor a plain object that a query can return"
+                    ),
+                ));
             }
         }
         Ok(all)
@@ -60,7 +65,8 @@ fn attach_one(config: &Config, graph: &mut Graph, coordinate: &str) -> Result<()
     if is_mutation && (written.ttl.is_some() || !written.depends_on.is_empty()) {
         return Err(error(&[], "has `ttl` or `depends_on`, but mutations are never cached".into()));
     }
-    let (depends_on, purges) = (node_types(&written.depends_on, "depends_on")?, node_types(&written.purges, "purges")?);
+    let (depends_on, purges) =
+        (tracked_types(&written.depends_on, "depends_on")?, tracked_types(&written.purges, "purges")?);
 
     let rule = CacheRule { ttl: written.ttl.map(|ttl| ttl.0), depends_on, purges };
 

@@ -13,8 +13,8 @@ use crate::compose::report::Report;
 use crate::compose::reshape::NodeTypes;
 use crate::config::Diagnostic;
 use crate::graph::{
-    Batching, DirectiveSource, FieldDef, FieldSet, FieldSource, Graph, IdUse, InputSource, Kind, NodeInfo, OrderedMap,
-    Resolver, ServiceInfo, TypeDef, TypeId, TypeSource, Via,
+    Batching, DirectiveSource, FieldDef, FieldSet, FieldSource, Graph, IdUse, InputSource, KeyNames, Kind, Nature,
+    NodeInfo, OrderedMap, Resolver, ServiceInfo, TypeDef, TypeId, TypeSource, Via,
 };
 
 struct Indexer<'a> {
@@ -51,7 +51,7 @@ pub(crate) fn index<'a>(
     Graph {
         schema: Valid::assume_valid(Schema::new()),
         services: models.iter().map(|model| indexer.service(model)).collect(),
-        roots: ROOT_NAMES.map(|name| indexer.id(&name).filter(|_| merged.types[&name].is_root)),
+        roots: ROOT_NAMES.map(|name| indexer.id(&name).filter(|id| merged.types[id.index()].is_root)),
         translates_ids: nodes.is_exposed,
         types,
     }
@@ -91,13 +91,18 @@ impl Indexer<'_> {
             types: model.types.keys().filter_map(|own| Some((own.clone(), self.id_in(model, own)?))).collect(),
             hidden_types: model.types.values().filter(|ty| ty.is_hidden).map(|ty| ty.own.clone()).collect(),
             directives: directives.collect(),
+            keys: KeyNames::default(),
             warned_of_ids: false.into(),
             ids_checked: 0.into(),
         }
     }
 
     fn type_def(&mut self, ty: &MergedType<'_>) -> TypeDef {
-        let fields = ty.members.values().filter(|_| ty.kind.is_composite());
+        let mut fields = OrderedMap::default();
+        if ty.kind.is_composite() {
+            fields
+                .extend(ty.members.values().filter_map(|field| Some((field.name.clone(), self.field_def(ty, field)?))));
+        }
         let values = ty.members.values().filter(|value| ty.kind == Kind::Enum && value.is_visible);
         let mut sources: Vec<_> = ty.parts.iter().map(|(model, part)| self.type_source(model, part)).collect();
         let has = |name: &str| ty.members.contains_key(name);
@@ -105,7 +110,7 @@ impl Indexer<'_> {
             name: ty.name.clone(),
             kind: ty.kind,
             is_visible: ty.is_visible,
-            fields: fields.filter_map(|field| Some((field.name.clone(), self.field_def(ty, field)?))).collect(),
+            fields,
             values: values.map(|value| value.name.clone()).collect(),
             supertypes: Vec::new(),
             possible: Vec::new(),
@@ -117,7 +122,9 @@ impl Indexer<'_> {
             is_connection: ty.kind == Kind::Object
                 && !ty.is_root
                 && (has("pageInfo") || (ty.name.ends_with("Connection") && (has("edges") || has("nodes")))),
+            nature: Nature::Wrapper,
             rule: None,
+            listed: Vec::new(),
             holds: OnceLock::new(),
         }
     }
@@ -136,16 +143,12 @@ impl Indexer<'_> {
             Kind::Interface => implementers.filter(|ty| ty.kind == Kind::Object).map(|ty| &ty.own).collect(),
             _ => vec![&ty.own],
         };
+        let interfaces = if ty.kind == Kind::Union { &[][..] } else { &ty.related };
         TypeSource {
             service: model.id,
             own: ty.own.clone(),
             possible: possible.into_iter().filter_map(|own| self.id_in(model, own)).collect(),
-            interfaces: ty
-                .related
-                .iter()
-                .filter(|_| ty.kind != Kind::Union)
-                .filter_map(|own| self.id_in(model, own))
-                .collect(),
+            interfaces: interfaces.iter().filter_map(|own| self.id_in(model, own)).collect(),
             inputs: if ty.kind == Kind::Input { self.inputs(model, &ty.members) } else { Vec::new() },
             dialect: model.type_settings(&ty.own).and_then(|settings| settings.ids).unwrap_or(model.settings.ids),
             is_interface_object: ty.is_interface_object,
@@ -190,6 +193,7 @@ impl Indexer<'_> {
             target: self.id_in(model, input.target()).or_else(|| self.id(input.ty.inner_named_type()))?,
             default: input.default.clone(),
             id: self.id_use(&input.id, None),
+            key_of: input.key_of.as_ref().and_then(|name| self.id(name)),
         })
     }
 
@@ -245,16 +249,19 @@ impl Indexer<'_> {
     }
 
     fn node_info(&mut self, ty: &MergedType<'_>) -> Option<NodeInfo> {
-        let node = self.nodes.types.get(&ty.name).filter(|_| ty.kind == Kind::Object)?;
+        if ty.kind != Kind::Object {
+            return None;
+        }
+        let node = self.nodes.types.get(&ty.name)?;
         let (model, definition) = ty.parts.iter().find(|(model, _)| model.id == node.owner)?;
-        let compound = field_set::stitch(model, definition, &node.entity_key).ok().filter(|_| node.has_compound_key());
+        let compound_key = if node.has_compound_key() { &node.entity_key[..] } else { &[] };
         Some(NodeInfo {
             owner: node.owner,
             key_format: node.key_format,
             has_int_key: node.has_int_key,
             is_refetchable: node.is_refetchable && self.nodes.is_exposed,
             id: vec![field_set::leaf(&self.nodes.id_field, &self.nodes.id_field)],
-            compound: compound.unwrap_or_default(),
+            compound: field_set::stitch(model, definition, compound_key).unwrap_or_default(),
         })
     }
 
@@ -262,10 +269,10 @@ impl Indexer<'_> {
     fn resolvers(&self, ty: &MergedType<'_>) -> Vec<Resolver> {
         let Some(id) = self.id(&ty.name) else { return Vec::new() };
         let mut resolvers = Vec::new();
+        let related = if ty.kind == Kind::Object { &ty.related[..] } else { &[] };
+        let interfaces = related.iter().filter_map(|name| self.merged.types.get(name));
         let interface_objects =
-            ty.related.iter().filter(|_| ty.kind == Kind::Object).filter_map(|name| self.merged.types.get(name));
-        let interface_objects =
-            interface_objects.flat_map(|interface| &interface.parts).filter(|(_, part)| part.is_interface_object);
+            interfaces.flat_map(|interface| &interface.parts).filter(|(_, part)| part.is_interface_object);
         for &(model, part) in ty.parts.iter().chain(interface_objects) {
             let as_type = self.id(&part.name).unwrap_or(id);
             let mut add = |key, via| resolvers.push(Resolver { service: model.id, key, as_type, via });
@@ -286,7 +293,7 @@ impl Indexer<'_> {
                 );
             }
             let has_id = part.members.first().is_some_and(|member| member.id == IdMark::Own);
-            let by_id = |lookup| self.by_id(model, part, lookup, id).filter(|_| has_id);
+            let by_id = |lookup| if has_id { self.by_id(model, part, lookup, id) } else { None };
             part.lookup.iter().filter_map(by_id).for_each(|(key, via)| add(key, via));
             for key in part.keys.iter().filter(|key| key.is_resolvable) {
                 field_set::stitch(model, part, &key.fields).into_iter().for_each(|key| add(key, Via::Entities));
@@ -305,16 +312,10 @@ impl Indexer<'_> {
         let argument = self.input(model, field.arguments.iter().find(|argument| argument.own == lookup.argument)?)?;
         let key = vec![field_set::leaf(&argument.own, &self.nodes.id_field)];
         let argument = Some(InputSource { id: IdUse::Reference(id), ..argument });
-        is_returned.then(|| {
-            (
-                key,
-                Via::Field {
-                    own: field.own.clone(),
-                    argument,
-                    returns_abstract: returned.own != ty.own,
-                    batching: lookup.batching,
-                },
-            )
-        })
+        if !is_returned {
+            return None;
+        }
+        let returns_abstract = returned.own != ty.own;
+        Some((key, Via::Field { own: field.own.clone(), argument, returns_abstract, batching: lookup.batching }))
     }
 }

@@ -11,6 +11,7 @@ mod interface_objects;
 mod links;
 mod members;
 mod model;
+mod natures;
 mod node_interface;
 mod sharing;
 mod types;
@@ -34,6 +35,7 @@ pub(crate) fn merge<'a>(
     dialects::check_shared_nodes(&merged, nodes, report);
     links::add_links(config, &mut merged, nodes, report);
     let mut graph = index::index(models, &merged, nodes, report);
+    natures::classify(&mut graph);
     cache_rules::attach(config, &mut graph, report);
     (merged, graph)
 }

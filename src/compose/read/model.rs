@@ -63,6 +63,8 @@ pub(crate) struct Member {
     /// The directives of the definition or extension that this was written in.
     pub(crate) enclosing_directives: DirectiveList,
     pub(crate) id: IdMark,
+    /// The stitched name of the type that this is a key of, if that is no node type.
+    pub(crate) key_of: Option<Name>,
     pub(crate) is_hidden: bool,
     pub(crate) federation: FederationMarks,
 }
@@ -236,6 +238,7 @@ impl Member {
             name: own.clone(),
             own,
             id: if ty.inner_named_type() == "ID" { IdMark::Untyped } else { IdMark::NotAnId },
+            key_of: None,
             own_type: ty.clone(),
             ty,
             arguments: Vec::new(),

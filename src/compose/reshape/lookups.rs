@@ -34,6 +34,9 @@ pub(crate) fn type_ids(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut Re
     }
     for (text, target) in &settings.id_types {
         match read_id_type(model, text, target, nodes) {
+            Ok(Some((at, name))) if !nodes.types.contains_key(&name) => {
+                model.change(&at, |member| member.key_of = Some(name.clone()))
+            }
             Ok(Some((at, name))) => {
                 if let Some(reason) = contradiction(model, &at, &name, &lookups) {
                     let message =
@@ -141,24 +144,34 @@ fn read_id_type(
     let path = ["id_types", text];
     let at = model.coordinate(text, &path)?;
     let ty = &model.types[&at.ty];
-    let member = at.member.as_ref().and_then(|own| ty.member(own)).filter(|_| ty.kind != Kind::Enum);
+    let member = at.member.as_ref().and_then(|own| ty.member(own));
     let position = member.and_then(|member| match &at.argument {
         Some(own) => member.arguments.iter().find(|argument| argument.own == *own),
         None => Some(member),
     });
-    if !position.is_some_and(|position| {
-        matches!(model.types[position.target()].kind, Kind::Id | Kind::Int | Kind::Float | Kind::String | Kind::Scalar)
-    }) {
+    if ty.kind == Kind::Enum
+        || !position.is_some_and(|position| {
+            matches!(
+                model.types[position.target()].kind,
+                Kind::Id | Kind::Int | Kind::Float | Kind::String | Kind::Scalar
+            )
+        })
+    {
         return Err(model.config_error(
             &path,
             format!("`{text}` of `{}` cannot hold an id; name a scalar field or argument", model.name),
         ));
     }
     let stitched = model.types.get(target).filter(|ty| !ty.is_hidden).map_or(target, |ty| &ty.name);
-    match nodes.types.get_key_value(stitched) {
-        Some((name, _)) => Ok(Some((at, name.clone()))),
-        None if !model.config.settings.node.enabled => Ok(None),
-        None => Err(model
+    // The key of an entity is passed on as it is, and only tells the cache what a mutation names.
+    let is_input = at.argument.is_some() || ty.kind == Kind::Input;
+    let other =
+        model.types.get(target).filter(|ty| ty.kind == Kind::Object && !ty.is_hidden && !model.is_root(&ty.own));
+    match (nodes.types.get_key_value(stitched), other) {
+        (Some((name, _)), _) => Ok(Some((at, name.clone()))),
+        (None, Some(other)) if is_input && !other.keys.is_empty() => Ok(Some((at, other.name.clone()))),
+        _ if !model.config.settings.node.enabled => Ok(None),
+        _ => Err(model
             .config_error(&path, format!("`{target}` is not a node type"))
             .suggesting(target, nodes.types.keys().map(Name::as_str))),
     }

@@ -5,7 +5,7 @@ use http::{HeaderMap, StatusCode, header};
 use super::request::Sent;
 use crate::config::Limits;
 use crate::execute::context::Context;
-use crate::execute::data::{Data, FieldError};
+use crate::execute::data::{Data, FieldError, Origin};
 use crate::graph::ServiceId;
 use crate::json::{JsonKind, ParseError, Ref, Tape};
 use crate::upstream::{Answer, FetchError, Freshness, Service};
@@ -20,7 +20,10 @@ pub(super) struct Response {
 /// How the latest mutation field or event went.
 #[derive(Default)]
 pub(crate) struct WriteReport {
-    pub(crate) maybe_received: bool,
+    /// False only if the service certainly did not run it.
+    pub(crate) may_have_run: bool,
+    /// Whether the service says that the request does not fit the schema which this caller sees.
+    pub(crate) is_invalid: bool,
     /// Whether the answer had a `data` key, even a null one.
     pub(crate) has_data: bool,
     pub(crate) has_errors: bool,
@@ -55,7 +58,11 @@ impl Receipts {
         let response = outcome.and_then(|answer| {
             self.freshness = self.freshness.and(answer.freshness);
             self.return_headers(&answer.returned);
-            parse(data, service, &answer, context.limits)
+            let response = parse(data, service, &answer, context.limits)?;
+            if context.tracks_nodes && context.plan.kind.is_query() && response.errors.is_empty() {
+                service.note_freshness(&answer);
+            }
+            Ok(response)
         });
         if response.as_ref().is_ok_and(|response| !response.errors.is_empty()) {
             service.count_error("graphql");
@@ -79,21 +86,42 @@ impl Receipts {
 impl WriteReport {
     /// For a request that has left, until its answer has been read.
     pub(super) fn unread() -> Self {
-        Self { maybe_received: true, has_errors: true, ..Self::default() }
+        Self { may_have_run: true, has_errors: true, ..Self::default() }
     }
 
     fn new(tape: &Tape, status: Option<StatusCode>, response: &Result<Response, FetchError>) -> Self {
-        match response {
-            Ok(Response { root, errors, .. }) => Self {
-                maybe_received: true,
-                has_data: tape.get(*root, "data").is_some(),
-                has_errors: !errors.is_empty(),
-                is_unanswered: matches!(status, Some(StatusCode::BAD_GATEWAY | StatusCode::GATEWAY_TIMEOUT)),
-                invalidate: tape.get(*root, "extensions").and_then(|extensions| tape.get(extensions, "invalidate")),
-            },
-            Err(failure) => Self { maybe_received: failure.maybe_received, is_unanswered: true, ..Self::unread() },
+        /// What a server or a proxy answers before it runs anything.
+        const REFUSALS: [u16; 7] = [401, 403, 404, 405, 413, 415, 429];
+        let is_refusal = status.is_some_and(|status| REFUSALS.contains(&status.as_u16()));
+        let Response { root, data, errors } = match response {
+            Ok(response) => response,
+            Err(failure) => {
+                return Self {
+                    may_have_run: failure.maybe_received && !is_refusal,
+                    is_unanswered: true,
+                    ..Self::unread()
+                };
+            }
+        };
+        // An error with a path comes from a resolver, whatever status that chose.
+        let shows_execution = data.is_some() || errors.iter().any(|error| !error.path.is_empty());
+        let has_data = tape.get(*root, "data").is_some();
+        Self {
+            may_have_run: shows_execution || !is_refusal,
+            is_invalid: !has_data && !shows_execution && errors.iter().all(|error| is_validation_error(tape, error)),
+            has_data,
+            has_errors: !errors.is_empty() || status.is_some_and(|status| !status.is_success()),
+            is_unanswered: matches!(status, Some(StatusCode::BAD_GATEWAY | StatusCode::GATEWAY_TIMEOUT)),
+            invalidate: tape.get(*root, "extensions").and_then(|extensions| tape.get(extensions, "invalidate")),
         }
     }
+}
+
+/// By Hasura's code, or by that of Apollo Server and Yoga.
+fn is_validation_error(tape: &Tape, error: &FieldError) -> bool {
+    let Origin::Service { extensions: Some(extensions), .. } = error.origin else { return false };
+    let code = tape.get(extensions, "code").and_then(|code| tape.text(code));
+    matches!(code.as_deref(), Some("validation-failed" | "GRAPHQL_VALIDATION_FAILED"))
 }
 
 fn parse(data: &mut Data<'_>, service: &Service, answer: &Answer, limits: &Limits) -> Result<Response, FetchError> {

@@ -10,7 +10,7 @@ use crate::fault::{Code, GatewayError};
 use crate::graph::Provider;
 use crate::json::{Ref, write_comma, write_joined, write_serialized};
 use crate::operation::Locator;
-use crate::plan::{FieldPlan, Gate, GateKind, ObjectPlan, Read, Source, Variants};
+use crate::plan::{FieldPlan, Gate, GateKind, ObjectPlan, Read, Source, Tracking, Variants};
 
 const STEPS_PER_ERROR: usize = 60;
 
@@ -27,10 +27,19 @@ pub(super) struct Reporter<'r, 'a> {
 impl<'a> Reporter<'_, 'a> {
     /// Reports the errors that hang on a value.
     pub(super) fn value(&mut self, spot: Spot<'a>) -> Result<(), Halt> {
-        for error in self.errors.at(spot.value) {
+        let (errors, before) = (self.errors.at(spot.value), self.output.errors.len());
+        for error in errors {
             self.below(error, None, spot.field, spot.provider, &error.path)?;
         }
-        Ok(())
+        if self.data.tape().is_null(spot.value) { self.explain_null(errors, before, spot.field) } else { Ok(()) }
+    }
+
+    /// Errors of the gateway's own fields are not shown. But a null must have a reason, even if that is the only one.
+    fn explain_null(&mut self, errors: &[FieldError], bytes_before: usize, field: &FieldPlan) -> Result<(), Halt> {
+        match errors.first() {
+            Some(error) if self.output.errors.len() == bytes_before => self.write(error, field, &[]),
+            _ => Ok(()),
+        }
     }
 
     /// Reports the errors that kept `field` from having the key it is made of.
@@ -46,6 +55,7 @@ impl<'a> Reporter<'_, 'a> {
         read: &Read,
         part: Ref,
     ) -> Result<(), Halt> {
+        let before = self.output.errors.len();
         for error in self.errors.at(part) {
             let Some((&step, rest)) = error.path.split_first() else {
                 self.write(error, field, &[])?;
@@ -56,6 +66,10 @@ impl<'a> Reporter<'_, 'a> {
             } else if self.field_at(object.plan, step, &|_, other| other.part == read.part)?.is_none() {
                 self.write(error, field, &[])?;
             }
+        }
+        // A mutation field has its part to itself.
+        if field.write.is_some() && self.data.tape().is_null(part) {
+            self.explain_null(self.errors.at(part), before, field)?;
         }
         Ok(())
     }
@@ -120,13 +134,27 @@ impl<'a> Reporter<'_, 'a> {
                 continue;
             }
             let Source::Composite(_, shape) = field.source else { break };
-            let Some(next) = self.field_in_any(&self.context.plan.shapes[shape].variants, step, &is_given)? else {
+            let variants = &self.context.plan.shapes[shape].variants;
+            let Some(next) = self.field_in_any(variants, step, &is_given)? else {
+                if self.is_probe(variants, step) {
+                    return Ok(());
+                }
                 break;
             };
             further.push(Step::Key(&next.key));
             field = next;
         }
         self.write(error, field, &further)
+    }
+
+    /// Whether a step of a service's path is a field that the gateway selected in a mutation's result.
+    fn is_probe(&self, variants: &Variants, step: Ref) -> bool {
+        let alias = self.data.tape().text(step);
+        variants.0.iter().map(|&(_, variant)| &self.context.plan.objects[variant]).any(|object| {
+            let mut witnesses =
+                object.lookout.iter().flat_map(|it| &it.witnesses).flat_map(|(id, _)| object.fields[*id].reads());
+            witnesses.any(|read| read.alias.as_deref() == alias.as_deref())
+        })
     }
 
     fn field_in_any(
@@ -159,8 +187,9 @@ impl<'a> Reporter<'_, 'a> {
             field.reads().iter().any(|read| read.alias.as_deref() == Some(&alias) && is_part(object, read))
         };
         let found = object.fields.iter().filter(|field| !field.positions.is_empty()).find(is_meant);
-        let mut keys = object.identities.iter().flat_map(|identity| &identity.key);
-        self.output.identity_failed |= found.is_none() && keys.any(|key| is_meant(&&object.fields[key.field]));
+        if let (None, Tracking::ByKey(key)) = (found, &object.tracking) {
+            self.output.identity_failed |= key.iter().any(|input| is_meant(&&object.fields[input.field]));
+        }
         Ok(found)
     }
 

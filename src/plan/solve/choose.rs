@@ -4,7 +4,7 @@ use apollo_compiler::ast::OperationType;
 
 use super::collect::Collected;
 use super::draft::ObjectDraft;
-use super::workspace::{Demand, PlanError, SolvedShape, Workspace};
+use super::workspace::{Demand, PlanError, Role, SolvedShape, Workspace};
 use crate::budget::Halt;
 use crate::graph::{Access, FieldDef, Offer, Offers, Provider, Purpose, Restriction};
 
@@ -19,6 +19,7 @@ struct Chooser<'w, 'a> {
     def: &'a FieldDef,
     collected: &'w Collected<'a>,
     purpose: Purpose,
+    role: Role,
     /// What the last offer that was tried could not reach.
     dead_end: Option<String>,
 }
@@ -36,7 +37,8 @@ pub(super) fn choose<'a>(
     offers.sort_by_key(
         |offer| matches!(offer.access, Access::AtHand(it) if !object.is_read(ObjectDraft::given_part(it))),
     );
-    let mut chooser = Chooser { work, def, collected, purpose: restriction.purpose, dead_end: None };
+    let role = if restriction.purpose == Purpose::Client { object.role } else { Role::Read };
+    let mut chooser = Chooser { work, def, collected, purpose: restriction.purpose, role, dead_end: None };
     for offer in offers.chunks(1) {
         if let Some(choice) = chooser.attempt(offer)? {
             return Ok(choice);
@@ -114,7 +116,13 @@ impl<'a> Chooser<'_, 'a> {
         if self.work.graph[target].kind.is_composite() {
             let holders = offers.iter().map(|offer| offer.holder(self.def)).collect();
             let is_in_id = offers.iter().any(|offer| offer.provider() == Provider::Gateway);
-            match self.work.shape(Demand { target, sets: self.collected.sets(), holders, purpose: self.purpose }) {
+            match self.work.shape(Demand {
+                target,
+                sets: self.collected.sets(),
+                holders,
+                purpose: self.purpose,
+                role: self.role,
+            }) {
                 // An object inside a client's id is not looked up: its type may not be refetchable.
                 Ok(solved) if is_in_id && self.work.shapes[solved.shape].has_joins => {
                     self.dead_end = Some(self.work.graph[target].name.to_string());

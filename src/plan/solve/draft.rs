@@ -6,12 +6,12 @@ use index_vec::IndexVec;
 
 use super::calls::block_of;
 use super::selection::{Block, FetchDraft, Item, ItemId, Rest, ScopeId};
-use super::workspace::Workspace;
+use super::workspace::{Role, Workspace};
 use crate::budget::Halt;
 use crate::graph::{OrderedMap, Provider, Resolver, ServiceId, Site};
 use crate::plan::model::{
-    Call, Fetch, FetchId, FieldId, FieldPlan, Gate, Group, Identity, Join, JoinId, JoinInput, Lane, ObjectId,
-    ObjectPlan, Part, PartId, Reach, Source,
+    Call, Fetch, FetchId, FieldId, FieldPlan, Gate, Group, Join, JoinId, JoinInput, Lane, Lookout, ObjectId,
+    ObjectPlan, Part, PartId, Reach, Source, Tracking,
 };
 
 /// Puts what is selected from a part in the order of the response, so that each key is where it is first looked for.
@@ -43,9 +43,10 @@ struct PartDraft<'a> {
 
 pub(super) struct ObjectDraft<'a> {
     pub(super) site: Site<'a>,
-    /// The rank and the lane of what is added next.
+    /// These three hold for the field that is added next.
     pub(super) rank: Rank,
     pub(super) lane: Lane,
+    pub(super) role: Role,
     scope: ScopeId,
     fields: IndexVec<FieldId, FieldPlan>,
     /// The first are given, one for each holder.
@@ -59,8 +60,8 @@ pub(super) struct ObjectDraft<'a> {
 pub(super) struct Finishing {
     pub(super) output: Group,
     pub(super) gate: Option<Gate>,
-    pub(super) identities: Vec<Identity>,
-    pub(super) depends_on_type: bool,
+    pub(super) tracking: Tracking,
+    pub(super) lookout: Option<Box<Lookout>>,
 }
 
 pub(super) struct SolvedObject {
@@ -85,6 +86,7 @@ impl<'a> ObjectDraft<'a> {
             site,
             rank: Rank::Hidden,
             lane: Lane::default(),
+            role: Role::Read,
             scope,
             fields: IndexVec::new(),
             parts,
@@ -94,6 +96,10 @@ impl<'a> ObjectDraft<'a> {
 
     pub(super) fn add_field(&mut self, field: FieldPlan) -> FieldId {
         self.fields.push(field)
+    }
+
+    pub(super) fn field_mut(&mut self, id: FieldId) -> &mut FieldPlan {
+        &mut self.fields[id]
     }
 
     /// Gives the part that the join makes.
@@ -186,18 +192,9 @@ impl<'a> ObjectDraft<'a> {
         }
 
         let has_joins = !joins.is_empty() || parts.iter().any(|part| !part.descend.is_empty());
-        let Finishing { output, gate, identities, depends_on_type } = outcome;
+        let Finishing { output, gate, tracking, lookout } = outcome;
         self.fields.shrink_to_fit();
-        let plan = ObjectPlan {
-            ty: self.site.ty,
-            parts,
-            joins,
-            fields: self.fields,
-            output,
-            gate,
-            identities,
-            depends_on_type,
-        };
+        let plan = ObjectPlan { ty: self.site.ty, parts, joins, fields: self.fields, output, gate, tracking, lookout };
         Ok(SolvedObject { object: work.objects.push(plan), items: given_items, reach: reaches.of_given, has_joins })
     }
 
@@ -209,14 +206,11 @@ impl<'a> ObjectDraft<'a> {
         reach: Reach,
     ) -> Result<FetchId, Halt> {
         let JoinDraft { provider, resolver, branches, mut call, mut rest, .. } = join;
-        if let Call::Root { aliases, arguments, nested_arguments } = &mut call {
+        if let Call::Root { aliases, arguments } = &mut call {
             if Some(self.site.ty) == work.graph.root(OperationType::Mutation) {
-                *nested_arguments = work.drafts.arguments_outside_nodes(work.graph, &items, work.budget)?;
+                *arguments = work.drafts.arguments_outside_nodes(work.graph, &items, work.budget)?;
             }
-            for item in items.iter().map(|&item| &work.drafts.items[item]) {
-                aliases.push(item.alias.clone());
-                arguments.extend(item.arguments.iter().map(|(_, variable)| *variable));
-            }
+            aliases.extend(items.iter().map(|&item| work.drafts.items[item].alias.clone()));
         }
         if let Some(resolver) = resolver {
             rest.block = Some(work.drafts.blocks.push(block_of(work.graph, resolver, &call, items, branches)));

@@ -7,16 +7,16 @@ use smallvec::{SmallVec, smallvec};
 use super::arguments::{Asked, count_trimmings};
 use super::calls::{call_of, call_of_link};
 use super::choose::{Choice, choose};
-use super::collect::{Collected, Set};
+use super::collect::{Collected, Set, Sets};
 use super::draft::{JoinDraft, ObjectDraft, Rank};
 use super::selection::{Item, Rest};
-use super::workspace::{Demand, PlanError, Workspace};
+use super::workspace::{Demand, PlanError, Role, Workspace};
 use crate::graph::{
     Access, Batching, FieldDef, FieldKind, FieldSource, Holder, IdUse, KeyTarget, Kind, Provider, Purpose, Resolver,
     Restriction, Route, ServiceId, TypeDef, Via,
 };
 use crate::plan::model::{
-    Call, FieldId, FieldPlan, JoinInput, Leaf, PartId, Read, Receiver, Source, Variable, Wrapping,
+    Call, FieldId, FieldPlan, JoinInput, Lane, Leaf, PartId, Read, Receiver, Source, Variable, Wrapping,
 };
 
 pub(super) struct FieldSolver<'w, 'a> {
@@ -67,6 +67,7 @@ impl<'a> FieldSolver<'_, 'a> {
             stream: self.work.collector.stream(field),
             rule: def.and_then(|def| def.rule.clone()),
             is_by_id: def.is_some_and(|def| matches!(def.kind, FieldKind::NodeById)),
+            write: None,
         }))
     }
 
@@ -226,6 +227,54 @@ impl<'a> FieldSolver<'_, 'a> {
         })
     }
 
+    /// Selects a field of a given part for the cache alone. Gives `None` if that would take a join.
+    pub(super) fn probe(
+        &mut self,
+        name: &Name,
+        def: &'a FieldDef,
+        source: &'a FieldSource,
+        role: Role,
+    ) -> Result<Option<FieldId>, PlanError> {
+        self.work.pay(size_of::<(FieldPlan, Item)>())?;
+        let mut child = None;
+        if self.work.graph[def.target].kind.is_composite() {
+            let holders = smallvec![Holder::of_field(source)];
+            match self.work.shape(Demand {
+                target: def.target,
+                sets: Sets::new(),
+                holders,
+                purpose: Purpose::Identity,
+                role,
+            }) {
+                Ok(solved) if !self.work.shapes[solved.shape].has_joins => child = Some(solved),
+                Ok(_) | Err(PlanError::Unreachable(_)) => return Ok(None),
+                Err(halted) => return Err(halted),
+            }
+        }
+        let item = Item {
+            child: child.as_ref().map(|child| child.blocks[0]),
+            ..Item::plain(hidden_alias(name, source), name, source)
+        };
+        let part = ObjectDraft::given_part(0);
+        let read =
+            Read { part, provider: source.service.into(), alias: Some(self.object.select(self.work, part, item)) };
+        Ok(Some(self.object.add_field(FieldPlan {
+            key: name.clone(),
+            wrapping: Wrapping::of(&def.ty),
+            target: def.target,
+            source: match child {
+                Some(child) => Source::Composite(smallvec![read], child.shape),
+                None => Source::Leaf(read, self.leaf(def, Some(source))),
+            },
+            positions: SmallVec::new(),
+            lane: Lane::default(),
+            stream: None,
+            rule: None,
+            is_by_id: false,
+            write: None,
+        })))
+    }
+
     fn leaf(&self, def: &FieldDef, source: Option<&FieldSource>) -> Leaf {
         let is_number = source.is_some_and(|source| KeyTarget::new(source.service, &source.own_type).is_number());
         Leaf {
@@ -245,7 +294,13 @@ impl<'a> FieldSolver<'_, 'a> {
         inputs: Vec<JoinInput>,
     ) -> Result<Source, PlanError> {
         let (provider, holders) = (Provider::Gateway, smallvec![Holder::of_id(def.target)]);
-        let child = self.work.shape(Demand { target: def.target, sets: collected.sets(), holders, purpose })?;
+        let child = self.work.shape(Demand {
+            target: def.target,
+            sets: collected.sets(),
+            holders,
+            purpose,
+            role: Role::Read,
+        })?;
         let part = self.object.add_join(self.work, JoinDraft::of_call(provider, call, inputs))?;
         Ok(Source::Composite(smallvec![Read { part, provider, alias: None }], child.shape))
     }
@@ -267,7 +322,13 @@ impl<'a> FieldSolver<'_, 'a> {
         let mut child = None;
         if self.work.graph[def.target].kind.is_composite() {
             let holders = smallvec![Holder::of_field(source)];
-            child = Some(self.work.shape(Demand { target: def.target, sets: collected.sets(), holders, purpose })?);
+            child = Some(self.work.shape(Demand {
+                target: def.target,
+                sets: collected.sets(),
+                holders,
+                purpose,
+                role: Role::Read,
+            })?);
         }
         let (provider, mut inputs) = (source.service.into(), self.inputs(bound, Restriction::input(None))?);
         let call = call_of_link(source, &mut inputs);

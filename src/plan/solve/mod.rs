@@ -10,6 +10,7 @@ mod collect;
 mod draft;
 mod fields;
 mod object;
+mod results;
 mod selection;
 mod shape;
 mod workspace;

@@ -8,7 +8,7 @@ use super::collect::Set;
 use super::draft::SolvedObject;
 use super::object::{solve_interface_object, solve_object};
 use super::selection::{Applied, Drafts, ScopeId};
-use super::workspace::{Demand, Options, PlanError, SolvedShape, Workspace};
+use super::workspace::{Demand, Options, PlanError, Role, SolvedShape, Workspace};
 use crate::budget::{Budget, Halt};
 use crate::fault::{Code, GatewayError};
 use crate::graph::{Graph, Holders, Kind, Purpose, ServiceId, TypeId};
@@ -63,7 +63,7 @@ fn solve_root<'a>(work: &mut Workspace<'a>, operation: &'a Operation) -> Result<
     let kind = operation.kind();
     let target = work.graph.root(kind).ok_or_else(|| PlanError::Unreachable(kind.name().into()))?;
     let sets = smallvec![Set::written(&operation.definition.selection_set)];
-    let demand = Demand { target, sets, holders: Holders::new(), purpose: Purpose::Client };
+    let demand = Demand { target, sets, holders: Holders::new(), purpose: Purpose::Client, role: Role::Read };
     Ok(solve_object(work, &demand, target, ScopeId::ROOT)?.object)
 }
 

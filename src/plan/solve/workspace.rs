@@ -47,6 +47,19 @@ pub(super) struct Demand<'a> {
     /// One for each given part.
     pub(super) holders: Holders<'a>,
     pub(super) purpose: Purpose,
+    pub(super) role: Role,
+}
+
+/// What a value is to the purge of a mutation.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(super) enum Role {
+    /// Nothing, or more than the floor needs.
+    #[default]
+    Read,
+    /// It is in the declared result, no further down than the first node, and the nodes are read from it.
+    Witness { is_of_delete: bool },
+    /// The same, but the nodes are read from a copy of the gateway's own, whose failure cannot reach the client.
+    Copied,
 }
 
 /// How a demand is met.
@@ -128,7 +141,7 @@ impl<'a> Workspace<'a> {
         // Only a key or a requirement can need itself, and the router must then look for another.
         let (cycles_before, is_supply) = (self.router.cycles_met(), demand.purpose != Purpose::Client);
         if is_supply {
-            let Demand { target, sets, holders, purpose } = demand.clone();
+            let Demand { target, sets, holders, purpose, .. } = demand.clone();
             if !self.router.open(Supply {
                 target,
                 holders,

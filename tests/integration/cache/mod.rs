@@ -2,6 +2,7 @@
 
 mod callers;
 mod dependencies;
+mod floor;
 mod indirect;
 mod instances;
 mod model;
@@ -11,5 +12,6 @@ mod purge_route;
 mod races;
 mod redis_server;
 mod rules;
+mod sharing;
 mod storing;
 mod streams;

@@ -1,6 +1,8 @@
 //! Seeded runs of reads, writes and delayed answers, checked against what the tables hold.
 //!
-//! Only one request moves at a time and the others wait at gates, so a seed always gives the same run.
+//! Only one request moves at a time and the others wait at gates, so a seed always gives the same steps.
+
+use std::time::Duration;
 
 use tokio::task::JoinHandle;
 use xxhash_rust::xxh3::xxh3_64;
@@ -73,8 +75,6 @@ struct Held {
 struct HeldRead {
     read: Read,
     held: Held,
-    /// How many writes had been answered when it began.
-    writes: usize,
 }
 
 struct Run<'a> {
@@ -124,27 +124,35 @@ impl Run<'_> {
         assert!(*found == expected || is_excused, "{found} is stale, expected {expected}, after {:#?}", self.history);
     }
 
-    /// With no purge between them, a read would rightly wait for its held twin.
-    async fn finish_twin(&mut self, read: Read) {
-        if let Some(index) = self.reads.iter().position(|other| other.read == read && other.writes == self.writes) {
-            self.finish_read(index).await;
-        }
+    fn twin_of(&self, read: Read) -> Option<usize> {
+        self.reads.iter().position(|other| other.read == read)
     }
 
+    /// A read may rightly wait for a held twin, and must then see that its answer is old.
     async fn read(&mut self, read: Read) {
-        self.finish_twin(read).await;
-        self.check(read, &self.gateway.ask(&read.query()).await);
+        let mut answer = tokio::spawn(Answer::of(request(self.gateway, &read.query())));
+        if let Some(twin) = self.twin_of(read) {
+            // The pause only makes it likely that the two meet.
+            if let Ok(answer) = tokio::time::timeout(Duration::from_millis(30), &mut answer).await {
+                self.finish_read(twin).await;
+                return self.check(read, &answer.unwrap());
+            }
+            self.finish_read(twin).await;
+        }
+        self.check(read, &answer.await.unwrap());
     }
 
     async fn begin_read(&mut self, read: Read) {
-        self.finish_twin(read).await;
+        if let Some(twin) = self.twin_of(read) {
+            self.finish_read(twin).await;
+        }
         let service = read.service(self.shop);
         let (gate, mut answer) =
             (service.hold_answer(), tokio::spawn(Answer::of(request(self.gateway, &read.query()))));
         tokio::select! {
             () = gate.arrived() => {
                 self.history.push(format!("{read:?} is held"));
-                self.reads.push(HeldRead { read, held: Held { gate, answer }, writes: self.writes });
+                self.reads.push(HeldRead { read, held: Held { gate, answer }});
             }
             hit = &mut answer => {
                 self.check(read, &hit.unwrap());

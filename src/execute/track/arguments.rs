@@ -1,0 +1,79 @@
+//! What a mutation's name and arguments say that it changes.
+
+use foldhash::{HashMap, HashSet};
+
+use crate::budget::Halt;
+use crate::cache::Change;
+use crate::execute::context::Context;
+use crate::graph::{TypeId, sounds_like_a_create};
+use crate::plan::{DeclaredWrite, VariableId};
+
+const STEPS_PER_KEY: usize = 12;
+const STEPS_TO_GUESS: usize = 200;
+
+/// Adds what the arguments in `variables` name, or may name, to a change that holds the result's nodes. Gives the types
+/// of which they name a node for certain.
+pub(super) fn add_arguments(
+    context: &Context<'_>,
+    write: &DeclaredWrite,
+    variables: &[VariableId],
+    change: &mut Change,
+) -> Result<HashSet<TypeId>, Halt> {
+    let (graph, service, budget) = (context.graph, change.service, context.budget);
+    let returned: HashSet<TypeId> = change.nodes.iter().map(|(ty, _)| *ty).collect();
+    let mut argued = HashSet::default();
+    for node in variables.iter().flat_map(|&variable| context.bound.nodes_in(variable)) {
+        budget.spend(STEPS_PER_KEY)?;
+        change.nodes.insert((node.ty, node.key_hash));
+        if node.is_certain {
+            argued.insert(node.ty);
+        }
+    }
+
+    let loose_keys = || variables.iter().flat_map(|&variable| context.bound.loose_keys_in(variable));
+    for key in loose_keys() {
+        budget.spend(STEPS_PER_KEY)?;
+        let Some(ty) = key.of else { continue };
+        argued.insert(ty);
+        if graph[ty].only_key(service).is_some() || graph[ty].key_field(service) == Some(&key.name) {
+            change.nodes.insert((ty, key.key_hash));
+        } else {
+            change.whole_types.insert(ty);
+        }
+    }
+
+    let names = &graph.services[service].keys;
+    let (subject, is_create) = (names.subject_of(&write.own_name), sounds_like_a_create(&write.own_name));
+    let (mut guesses, mut tied) = (HashMap::default(), Vec::new());
+    for key in loose_keys().filter(|key| key.of.is_none()) {
+        let known = guesses.len();
+        let guess = guesses
+            .entry((&key.name, &key.parent, key.is_id))
+            .or_insert_with(|| names.guess(&key.name, key.parent.as_deref(), key.is_id, subject));
+        let (is_natural, types) = (guess.is_natural, guess.types.concat());
+        budget.spend((1 + types.len()) * STEPS_PER_KEY + (guesses.len() - known) * STEPS_TO_GUESS)?;
+        let is_its_key = |ty: TypeId| !is_natural || graph[ty].key_field(service) == Some(&key.name);
+        let names_known_node = |ty: TypeId| is_its_key(ty) && change.nodes.contains(&(ty, key.key_hash));
+        // A value that is the key of a node in the result is spelled as keys are, so it can name just one of each type.
+        let is_tied = types.iter().any(|&ty| names_known_node(ty));
+        for &ty in &types {
+            let is_new_value = is_natural && (argued.contains(&ty) || (is_create && returned.contains(&ty)));
+            if names_known_node(ty) && types.len() == 1 {
+                argued.insert(ty);
+            } else if names_known_node(ty) || (is_tied && is_its_key(ty) && graph[ty].only_key(service).is_some()) {
+                tied.push((ty, key.key_hash));
+            } else if !is_new_value {
+                change.whole_types.insert(ty);
+            }
+        }
+    }
+    change.nodes.extend(tied);
+
+    // `deleteReview` changes a review, even if it returns only the product.
+    if let Some(subject) = subject
+        && !change.nodes.iter().any(|(ty, _)| subject.contains(ty))
+    {
+        change.whole_types.extend(subject);
+    }
+    Ok(argued)
+}

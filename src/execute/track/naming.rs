@@ -1,0 +1,39 @@
+//! Reads which node an object or an id stands for.
+
+use crate::budget::Halt;
+use crate::cache::NodeKey;
+use crate::execute::data::{KeyError, Object, Spot, Walk, with_key};
+use crate::graph::{Graph, IdUse, Provider, TypeId};
+use crate::id::{Buffer, key_hash};
+use crate::plan::{ObjectPlan, Tracking};
+
+const STEPS_PER_ID: usize = 12;
+
+/// Gives `None` if the plan has no key for the object, or if that is null or broken.
+pub(super) fn node_of<'a>(walk: Walk<'_, 'a>, object: Object<'a>) -> Result<Option<NodeKey>, Halt> {
+    let Tracking::ByKey(key) = &object.plan.tracking else { return Ok(None) };
+    match with_key(walk, object, key.iter().map(|input| input.field), key_hash) {
+        Ok(hash) => Ok(Some((object.plan.ty, hash))),
+        Err(KeyError::Halted(halt)) => Err(halt),
+        Err(_) => Ok(None),
+    }
+}
+
+/// The node that an id names, if it can be told.
+pub(super) fn node_named(walk: Walk<'_, '_>, spot: Spot<'_>, usage: IdUse) -> Result<Option<NodeKey>, Halt> {
+    let (graph, mut buffer) = (walk.data.graph(), Buffer::new());
+    let Some(id) = walk.tape().content(spot.value) else { return Ok(None) };
+    walk.budget.spend(STEPS_PER_ID + id.len() / 4)?;
+    if let Some(node) = graph.read_service_id(spot.provider, usage, &id, &mut buffer) {
+        return Ok(Some((node.ty, key_hash(node.key))));
+    }
+    // An id that the gateway does not respell is its own key.
+    let (IdUse::Untyped, Provider::Service(service)) = (usage, spot.provider) else { return Ok(None) };
+    let ty = graph.type_in_opaque_id(service, &id).filter(|&ty| graph[ty].only_key(service).is_some());
+    Ok(ty.map(|ty| (ty, key_hash(&id))))
+}
+
+/// The object's type and, for an interface object, each that it may be.
+pub(super) fn types_of<'g>(graph: &'g Graph, object: &ObjectPlan) -> impl Iterator<Item = TypeId> + 'g {
+    graph[object.ty].possible.iter().copied().chain([object.ty])
+}

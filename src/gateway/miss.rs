@@ -1,0 +1,182 @@
+//! Answers a query that the cache does not hold: from a fetch that others share, or from its own.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Instant;
+
+use bytes::Bytes;
+use futures_util::stream::{self, BoxStream, StreamExt};
+use http::HeaderMap;
+use tokio::sync::{mpsc, oneshot};
+
+use super::reply::{CacheStatus, Reply};
+use super::run::Run;
+use super::{Gateway, Generation};
+use crate::budget::{movable, steps_for_bytes};
+use crate::cache::{Entry, Joined, Payload, Start, Store};
+use crate::execute::{Context, Format, Outcome, foreseeable_dependencies, run_in_pieces, run_query};
+
+const STEPS_PER_TAG: usize = 12;
+/// The followers of a fetch that a purge overtook share one more, and then each makes its own.
+const MOST_FLIGHTS_FOLLOWED: usize = 2;
+
+/// Where and since when a response may be stored.
+pub(super) struct Storing {
+    pub(super) key: Arc<[u8]>,
+    /// The length of the key without the caller's credentials.
+    pub(super) public_length: usize,
+    pub(super) start: Start,
+    pub(super) is_refetch: bool,
+}
+
+pub(super) struct Miss {
+    run: Run,
+    storing: Option<Storing>,
+    /// Since when it has waited for others' fetches, if that counts towards its timeout.
+    waiting_since: Option<Instant>,
+}
+
+/// A response, and what became of it in the cache.
+#[derive(Clone)]
+pub(super) struct Landed {
+    reply: Reply,
+    entry: Option<Arc<Entry>>,
+}
+
+impl Miss {
+    pub(super) fn new(run: Run, storing: Option<Storing>) -> Self {
+        Self { run, storing, waiting_since: None }
+    }
+
+    pub(super) async fn fetch_or_share(mut self) -> Reply {
+        let generation = Arc::clone(&self.run.generation);
+        for _ in 0..MOST_FLIGHTS_FOLLOWED {
+            let (Some(store), Some(storing)) = (&generation.store, &self.storing) else { break };
+            // Waiting for an answer that turns out not to be for sharing would only double the time.
+            if storing.is_refetch || self.run.planned.was_unstorable.load(Ordering::Relaxed) {
+                break;
+            }
+            let (key, start) = (Arc::clone(&storing.key), storing.start);
+            let mut useless = generation.flights.overtaken_start(&key, start);
+            if let Some(began) = useless
+                && !self.is_surely_purged(store, began).await
+            {
+                useless = None;
+            }
+            let landed = match generation.flights.join(key, start, useless, self, |miss| movable(miss.fetch())) {
+                Joined::Leader(flight) => return flight.await.reply,
+                Joined::Follower(flight, miss) => {
+                    self = miss;
+                    flight.await
+                }
+            };
+            if landed.entry.is_some_and(|entry| store.is_valid(&entry)) {
+                return Reply { status: CacheStatus::Collapsed, ..landed.reply };
+            }
+            // A service that is failing gets no more time for having been waited for.
+            if landed.reply.has_errors {
+                self.waiting_since = Some(start.instant());
+            }
+        }
+        self.fetch().await.reply
+    }
+
+    /// Whether a read of this query that began at `began` is of no use, by what shows without its answer.
+    async fn is_surely_purged(&self, store: &Store, began: Start) -> bool {
+        let context = self.run.context();
+        let look = || foreseeable_dependencies(&context).map(|found| store.has_purged(context.graph, &found, began));
+        self.run.budget.compute(look).await.unwrap_or(true)
+    }
+
+    async fn fetch(mut self) -> Landed {
+        let mut context = Context { tracks_nodes: self.storing.is_some(), ..self.run.context() };
+        if let Some(since) = self.waiting_since {
+            context.deadline -= since.elapsed();
+        }
+        let (deadline, mut outcome) = (context.deadline, run_query(&context).await);
+        // A key that the client did not select must not cost it the answer.
+        if outcome.identity_failed && Box::pin(self.run.drop_identities()).await.is_ok() {
+            let context = Context { tracks_nodes: false, deadline, ..self.run.context() };
+            outcome = Box::pin(run_query(&context)).await;
+        }
+        self.land(outcome, Vec::new()).await
+    }
+
+    /// Stores the response if it may be stored.
+    async fn land(&self, outcome: Outcome, earlier: Vec<Bytes>) -> Landed {
+        let (run, payload, mut entry) = (&self.run, Payload::new(earlier, outcome.body), None);
+        let Generation { graph, services, store, .. } = &*run.generation;
+        if let (Some(storing), Some(store)) = (&self.storing, store) {
+            let mut was_overtaken = false;
+            if let Some(found) = &outcome.dependencies {
+                // `node` may reach any service, but an answer for which no credential was sent is everyone's.
+                let is_public = !found.services.is_empty()
+                    && found.services.iter().all(|service| services[service.index()].credential_headers().is_empty());
+                let key = if is_public { &storing.key[..storing.public_length] } else { &storing.key };
+                let insert = || {
+                    run.budget.spend(found.nodes.len() * STEPS_PER_TAG + steps_for_bytes(payload.body.len())).ok()?;
+                    let entry = store.insert(key, &payload, graph, found, storing.start);
+                    was_overtaken = entry.is_none() && store.has_purged(graph, found, storing.start);
+                    entry
+                };
+                entry = run.budget.compute(insert).await;
+            }
+            run.planned.was_unstorable.store(entry.is_none() && !was_overtaken, Ordering::Relaxed);
+        }
+        let reply = Reply {
+            status: self.status(entry.is_some()),
+            payload: entry.as_ref().map_or_else(|| Arc::new(payload), |entry| Arc::clone(&entry.payload)),
+            headers: if outcome.headers.is_empty() { None } else { Some(Box::new(outcome.headers)) },
+            has_errors: outcome.has_errors,
+        };
+        Landed { reply, entry }
+    }
+
+    fn status(&self, is_stored: bool) -> CacheStatus {
+        match &self.storing {
+            None => CacheStatus::Bypassed,
+            Some(storing) if storing.is_refetch => CacheStatus::Refetched { is_stored },
+            Some(_) => CacheStatus::Miss { is_stored },
+        }
+    }
+}
+
+impl Gateway {
+    /// Returns when the first piece is ready.
+    pub(super) async fn in_pieces(&self, miss: Miss, format: Format) -> (Reply, Option<BoxStream<'static, Bytes>>) {
+        // The pieces together are bounded by `limits.response_size`.
+        let (sender, mut receiver) = mpsc::unbounded_channel();
+        let (start, started) = oneshot::channel();
+        let status = miss.status(false);
+        let client = sender.clone();
+        let work = movable(async move {
+            let (context, mut start, mut earlier) = (miss.run.context(), Some(start), Vec::new());
+            let mut emit = |piece: Bytes, headers: &HeaderMap| {
+                if let Some(start) = start.take() {
+                    let _ = start.send(headers.clone());
+                }
+                let _ = sender.send(piece);
+            };
+            let keep_and_emit = |piece: Bytes, headers: &HeaderMap| {
+                if miss.storing.is_some() {
+                    earlier.push(piece.clone());
+                }
+                emit(piece, headers);
+            };
+            let outcome = run_in_pieces(&context, format, keep_and_emit).await;
+            let (last, headers) = (outcome.body.clone(), outcome.headers.clone());
+            miss.land(outcome, earlier).await;
+            emit(last, &headers);
+        });
+        self.shared.tasks.spawn(async move {
+            tokio::select! {
+                () = work => {}
+                () = client.closed() => {}
+            }
+        });
+        let headers = started.await.ok().map(Box::new);
+        let reply =
+            Reply { payload: Arc::new(Payload::new(Vec::new(), Bytes::new())), headers, status, has_errors: false };
+        (reply, Some(stream::poll_fn(move |context| receiver.poll_recv(context)).boxed()))
+    }
+}

@@ -1,0 +1,33 @@
+//! What the gateway answers to a query or a mutation.
+
+use std::sync::Arc;
+
+use http::HeaderMap;
+
+use crate::cache::Payload;
+
+#[derive(Clone)]
+pub(crate) struct Reply {
+    pub(crate) payload: Arc<Payload>,
+    /// Headers for the client: those that services returned, and a mutation's receipt.
+    pub(crate) headers: Option<Box<HeaderMap>>,
+    pub(crate) status: CacheStatus,
+    pub(crate) has_errors: bool,
+}
+
+/// What the cache did, in the terms of [RFC 9211](https://www.rfc-editor.org/rfc/rfc9211).
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum CacheStatus {
+    Hit,
+    Miss {
+        is_stored: bool,
+    },
+    /// A miss that shared another's fetch.
+    Collapsed,
+    /// The request asked for a fresh answer.
+    Refetched {
+        is_stored: bool,
+    },
+    Bypassed,
+    Mutation,
+}
