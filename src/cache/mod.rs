@@ -69,7 +69,7 @@ impl Purges {
         }
     }
 
-    /// Whether this instance can show that it has missed no purge.
+    /// Whether this instance can show that it has missed no purge, and that purges can be published.
     pub(crate) fn is_in_sync(&self) -> bool {
         self.bus.as_ref().is_none_or(bus::Bus::is_in_sync)
     }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use http::{HeaderName, HeaderValue};
 use reqwest::Url;
 
+use super::redis_url::RedisUrl;
 use super::units::Secret;
 use super::{Config, Diagnostic};
 
@@ -68,7 +69,7 @@ impl Checker<'_> {
             &["node", "id_field"],
             "must be a GraphQL field name",
         );
-        self.url(settings.cache.redis_url.as_ref(), &["cache", "redis_url"], &["redis", "rediss", "redis+unix"]);
+        self.redis();
         self.require(
             settings.cache.purge_token.as_ref().is_none_or(|token| !token.0.trim().is_empty()),
             &["cache", "purge_token"],
@@ -85,6 +86,25 @@ impl Checker<'_> {
             !persisted.only || persisted.manifest.is_some(),
             &["persisted_queries", "only"],
             "needs a `manifest`",
+        );
+    }
+
+    fn redis(&mut self) {
+        let cache = &self.config.settings.cache;
+        let has_sentinels = match cache.redis_url.as_ref().map(|url| RedisUrl::parse(&url.0)) {
+            Some(Ok(url)) => url.primary_name.is_some(),
+            Some(Err(complaint)) => return self.require(false, &["cache", "redis_url"], complaint),
+            None => false,
+        };
+        self.require(
+            cache.redis_sentinel_password.is_none() || has_sentinels,
+            &["cache", "redis_sentinel_password"],
+            "needs a `redis_url` that starts with redis+sentinel:// or rediss+sentinel://",
+        );
+        self.require(
+            cache.redis_sentinel_user.is_none() || cache.redis_sentinel_password.is_some(),
+            &["cache", "redis_sentinel_user"],
+            "needs a `redis_sentinel_password`",
         );
     }
 

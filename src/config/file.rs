@@ -60,7 +60,7 @@ pub(super) fn mask_secrets(toml: &str) -> String {
             || url_with_secret
             || has_word(&lower, &["headers", "header", "authorization", "redis_url"])
             || lower.split('=').next().is_some_and(|key| key.contains("token"))
-            || has_word(&lower, &["purge_token"]);
+            || has_word(&lower, &["purge_token", "redis_sentinel_password"]);
         let value_start = match line.find('=') {
             Some(equals) if secret => equals,
             _ => line.len(),

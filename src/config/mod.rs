@@ -5,6 +5,7 @@ mod diagnostic;
 mod environment;
 mod file;
 mod limits;
+mod redis_url;
 mod service;
 mod settings;
 mod units;
@@ -21,6 +22,7 @@ pub use diagnostic::Error;
 pub(crate) use diagnostic::{Diagnostic, Place, nearest};
 pub(crate) use file::{SourceFile, read_text};
 pub(crate) use limits::Limits;
+pub(crate) use redis_url::RedisUrl;
 pub(crate) use service::{
     CacheControl, Dialect, KeyFormat, Link, ServiceKind, ServiceSettings, Transport, TypeSettings,
 };

@@ -103,12 +103,17 @@ pub(crate) struct CacheSettings {
     pub(crate) quarantine: Time,
     /// The bearer token of `POST /cache/purge`, which exists only when this is set.
     pub(crate) purge_token: Option<Secret>,
-    /// Where several instances exchange purges.
+    /// Where several instances exchange purges: `redis://`, `redis+sentinel://` or `redis+cluster://`, with `rediss`
+    /// for TLS.
     pub(crate) redis_url: Option<Secret>,
     /// The key of the Redis stream.
     pub(crate) redis_stream: String,
-    /// PEM certificates to trust for a `rediss://` URL, in place of the system's.
+    /// PEM certificates to trust for a `rediss` URL, in place of the system's.
     pub(crate) redis_ca_file: Option<PathBuf>,
+    /// The user for the Sentinels, if not the default one. The URL's is for the primary.
+    pub(crate) redis_sentinel_user: Option<String>,
+    /// The password for the Sentinels. The URL's is for the primary.
+    pub(crate) redis_sentinel_password: Option<Secret>,
     /// What ids cannot show, by type or field coordinate in the stitched schema.
     pub(crate) rules: BTreeMap<String, CacheRule>,
 }
@@ -125,6 +130,8 @@ impl Default for CacheSettings {
             redis_url: None,
             redis_stream: "nodestitch:purges".into(),
             redis_ca_file: None,
+            redis_sentinel_user: None,
+            redis_sentinel_password: None,
             rules: BTreeMap::new(),
         }
     }

@@ -274,9 +274,10 @@ fn warn_of_fixed_settings(old: &Settings, new: &Settings) {
     };
     let redis =
         |it: &Settings| (it.cache.redis_url.clone(), it.cache.redis_stream.clone(), it.cache.redis_ca_file.clone());
+    let sentinels = |it: &Settings| (it.cache.redis_sentinel_user.clone(), it.cache.redis_sentinel_password.clone());
     for (what, is_changed) in [
         ("the addresses, `server.workers` or `limits.connections`", listeners(old) != listeners(new)),
-        ("the Redis settings", redis(old) != redis(new)),
+        ("the Redis settings", redis(old) != redis(new) || sentinels(old) != sentinels(new)),
         ("`[telemetry]`", old.telemetry != new.telemetry),
         ("`limits.persisted_cache_size`", old.limits.persisted_cache_size != new.limits.persisted_cache_size),
     ] {

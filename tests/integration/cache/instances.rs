@@ -1,60 +1,18 @@
 //! Two gateways that exchange purges through Redis.
-//!
-//! A starved process rightly stops trusting its cache, so these tests wait for hits and never demand one at once.
 
 use std::cell::Cell;
 
-use super::probe::{price, price_query, purge_request, rename_user, request, set_price, status};
+use super::fleet::{STREAM, caches, comes_to_see, config, pair, read_after, stops_caching, write};
+use super::probe::{price, price_query, purge_request, rename_user, set_price, status};
 use super::redis_server::Redis;
 use crate::operations::Certificates;
 use crate::support::{Answer, Gateway, Project, Reply, Server, Shop, eventually, json};
-
-const STREAM: &str = "nodestitch:purges";
-
-/// The TTL outlasts any wait, so only a purge can refresh an entry.
-fn config(shop: &Shop, url: &str, extra: &str) -> String {
-    shop.config(&format!("[cache]\nttl = '1h'\nredis_url = '{url}'\n{extra}"))
-}
-
-async fn pair(shop: &Shop, redis: &Redis, extra: &str) -> (Gateway, Gateway) {
-    let config = config(shop, &redis.url(), extra);
-    tokio::join!(Gateway::start(&config), Gateway::start(&config))
-}
-
-/// Gives the value of `nodestitch-after`.
-async fn write(gateway: &Gateway, mutation: &str) -> String {
-    let answer = gateway.ask(mutation).await;
-    answer.data();
-    answer.header("nodestitch-after").unwrap().into()
-}
-
-async fn read_after(gateway: &Gateway, receipt: &str) -> Answer {
-    Answer::of(request(gateway, &price_query(1)).header("nodestitch-after", receipt)).await
-}
-
-/// Reads until there is a hit. Each answer on the way must have this price too.
-async fn caches(gateway: &Gateway, receipt: &str, expected: usize) {
-    eventually("the price is cached", async || {
-        let answer = read_after(gateway, receipt).await;
-        assert_eq!(price(&answer), expected, "{}", status(&answer));
-        answer.is_hit()
-    })
-    .await;
-}
-
-async fn comes_to_see(gateway: &Gateway, expected: usize) {
-    eventually("the purge arrives", async || price(&gateway.ask(&price_query(1)).await) == expected).await;
-}
-
-async fn stops_caching(gateway: &Gateway) {
-    eventually("the cache is bypassed", async || status(&gateway.ask(&price_query(1)).await) == "fwd=bypass").await;
-}
 
 #[tokio::test]
 #[ignore = "needs redis-server"]
 async fn mutations_and_the_purge_route_reach_the_other_instance() {
     let (shop, redis) = (Shop::start().await, Redis::start().await);
-    let (first, second) = pair(&shop, &redis, "purge_token = 't'").await;
+    let (first, second) = pair(&shop, &redis.url(), "purge_token = 't'").await;
     caches(&second, "", 30).await;
     write(&first, &set_price(1, 31)).await;
     comes_to_see(&second, 31).await;
@@ -81,7 +39,7 @@ async fn a_forged_receipt_costs_only_its_own_request_a_miss() {
 #[ignore = "needs redis-server"]
 async fn an_unpublished_purge_is_covered_by_its_receipt_and_made_good_later() {
     let (shop, redis) = (Shop::start().await, Redis::start().await);
-    let (first, second) = pair(&shop, &redis, "").await;
+    let (first, second) = pair(&shop, &redis.url(), "").await;
     caches(&second, "", 30).await;
     redis.command::<()>(&["ACL", "SETUSER", "default", "-eval"]);
     let receipt = write(&first, &set_price(1, 31)).await;
@@ -98,7 +56,7 @@ async fn an_unpublished_purge_is_covered_by_its_receipt_and_made_good_later() {
 #[ignore = "needs redis-server"]
 async fn a_shutdown_waits_for_an_unpublished_purge() {
     let (shop, redis) = (Shop::start().await, Redis::start().await);
-    let (first, second) = pair(&shop, &redis, "").await;
+    let (first, second) = pair(&shop, &redis.url(), "").await;
     caches(&second, "", 30).await;
     redis.command::<()>(&["ACL", "SETUSER", "default", "-eval"]);
     let receipt = write(&first, &set_price(1, 31)).await;
@@ -141,7 +99,7 @@ async fn a_silent_redis_means_no_caching_and_an_empty_cache_afterwards() {
 #[ignore = "needs redis-server"]
 async fn an_instance_that_was_trimmed_past_starts_empty() {
     let (shop, redis) = (Shop::start().await, Redis::start().await);
-    let (first, second) = pair(&shop, &redis, "").await;
+    let (first, second) = pair(&shop, &redis.url(), "").await;
     caches(&second, "", 30).await;
     second.signal("STOP");
     // The first purge answers the read that the frozen instance left open, so it never gets the second.
@@ -180,7 +138,7 @@ async fn the_stream_is_trimmed() {
 #[ignore = "needs redis-server"]
 async fn a_quarantine_holds_on_the_other_instance_too() {
     let (shop, redis) = (Shop::start().await, Redis::start().await);
-    let (first, second) = pair(&shop, &redis, "quarantine = '1h'").await;
+    let (first, second) = pair(&shop, &redis.url(), "quarantine = '1h'").await;
     caches(&second, "", 30).await;
     shop.catalog.intercept(|_, _| Reply::raw(504, "Gateway Timeout"));
     first.ask(&set_price(1, 31)).await;
@@ -193,7 +151,7 @@ async fn a_quarantine_holds_on_the_other_instance_too() {
 #[ignore = "needs redis-server"]
 async fn purges_travel_over_tls_with_a_password_that_is_never_logged() {
     let (shop, certificates) = (Shop::start().await, Certificates::new());
-    let redis = Redis::start_with_tls(&certificates, "hunter2").await;
+    let redis = Redis::start_with_tls(&certificates, "requirepass hunter2").await;
     let serve = |password: &str, authority: &str| {
         let url = format!("rediss://:{password}@127.0.0.1:{}", redis.port);
         Project::new(&config(&shop, &url, "redis_ca_file = 'ca.pem'")).file("ca.pem", authority).serve()
@@ -216,7 +174,7 @@ async fn purges_travel_over_tls_with_a_password_that_is_never_logged() {
 #[ignore = "needs redis-server"]
 async fn no_request_fails_or_is_stale_while_redis_is_killed_and_restarted() {
     let (shop, mut redis) = (Shop::start().await, Redis::start().await);
-    let gateways: [Gateway; 2] = pair(&shop, &redis, "").await.into();
+    let gateways: [Gateway; 2] = pair(&shop, &redis.url(), "").await.into();
     let (rounds, hits, is_done) = (Cell::new(0), Cell::new(0), Cell::new(false));
     let writer = async {
         while !is_done.get() {

@@ -2,6 +2,7 @@
 
 mod callers;
 mod dependencies;
+mod fleet;
 mod floor;
 mod indirect;
 mod instances;
@@ -10,7 +11,12 @@ mod probe;
 mod protocol;
 mod purge_route;
 mod races;
+mod redis_cluster;
+mod redis_failover;
+mod redis_refusals;
+mod redis_sentinel;
 mod redis_server;
+mod redis_versions;
 mod rules;
 mod sharing;
 mod storing;
