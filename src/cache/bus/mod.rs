@@ -26,16 +26,16 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use self::lease::{LEASE, Lease};
-use self::locator::Locator;
-use self::lookout::Lookout;
-use self::outbox::Outbox;
-use self::publisher::Publisher;
-use self::reader::Reader;
-use self::receipt::{Receipt, Seen};
 use super::clock::Clock;
 use super::tags::Purge;
 use crate::config::{Config, Diagnostic};
+use lease::{LEASE, Lease};
+use locator::Locator;
+use lookout::Lookout;
+use outbox::Outbox;
+use publisher::Publisher;
+use reader::Reader;
+use receipt::{Receipt, Seen};
 
 pub(super) struct Bus {
     outbox: Arc<Outbox>,
