@@ -23,7 +23,8 @@ pub(crate) enum ValueForm<'v, V> {
     Variable(&'v Name),
     List(&'v [V]),
     Object,
-    File,
+    /// With the name of its part in the request.
+    File(&'v str),
 }
 
 pub(crate) trait InputValue: Sized {
@@ -190,7 +191,7 @@ fn describe<V>(form: &ValueForm<'_, V>) -> String {
         ValueForm::Variable(_) => "a variable".into(),
         ValueForm::List(_) => "a list".into(),
         ValueForm::Object => "an object".into(),
-        ValueForm::File => "a file".into(),
+        ValueForm::File(_) => "a file".into(),
     }
 }
 
@@ -252,5 +253,54 @@ impl InputTypes for Schema {
     fn fields(&self, ty: &str) -> impl Iterator<Item = (&str, Slot<'_>)> {
         let fields = self.get_input_object(ty).into_iter().flat_map(|ty| ty.fields.values());
         fields.map(|field| (field.name.as_str(), Slot::new(&field.ty, field.default_value.is_some())))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TYPES: &str = "
+        scalar JSON
+        input Range { from: Int! to: Int! = 9 }
+        input Choice @oneOf { id: ID range: Range }
+        input Filter { any: [Filter!] grid: [[Int!]] by: Choice range: Range json: JSON }";
+
+    /// What is wrong with a literal `Filter`, and each variable in it with the type and default that its place has.
+    fn check(literal: &str) -> (Option<String>, Vec<String>) {
+        let schema = Schema::parse(TYPES, "schema").unwrap();
+        let document = apollo_compiler::ast::Document::parse(format!("{{ f(a: {literal}) }}"), "query").unwrap();
+        let field = document.definitions[0].as_operation_definition().unwrap().selection_set[0].as_field().unwrap();
+        let (ty, budget) = (apollo_compiler::ty!(Filter), Budget::unlimited());
+        let mut check = InputCheck::new(&schema, &budget);
+        let mismatch = check.check(&field.arguments[0].value, Slot::new(&ty, false)).unwrap();
+        let describe = |VariableUse { name, slot }: &VariableUse<'_, '_>| match slot {
+            None => format!("{name}: anything"),
+            Some(Slot { ty, is_one_of: true, .. }) => format!("{name}: one of {ty}"),
+            Some(Slot { ty, has_default: true, .. }) => format!("{name}: {ty} with a default"),
+            Some(Slot { ty, .. }) => format!("{name}: {ty}"),
+        };
+        (mismatch.map(|it| format!("{} {}", it.path, it.problem)), check.variables.iter().map(describe).collect())
+    }
+
+    #[test]
+    fn a_mismatch_has_the_path_to_the_value() {
+        for (literal, expected) in [
+            ("{ any: [{}, { grid: [[1], [2, null]] }] }", ".any[1].grid[1][1] must be of type `Int!`, but is null"),
+            ("{ any: { grid: 2147483648 } }", ".any.grid must be of type `[[Int!]]`, but is 2147483648"),
+            ("{ by: { range: { to: 1 } } }", ".by.range lacks the field `from: Int!`"),
+            ("{ by: { id: null } }", ".by must have exactly one field, and that not null, as `Choice` is `@oneOf`"),
+            ("{ json: [{ a: 1 }, { a: { a: 1, a: 2 } }] }", r#".json has the field "a" more than once"#),
+        ] {
+            assert_eq!(check(literal).0.as_deref(), Some(expected));
+        }
+    }
+
+    #[test]
+    fn a_variable_is_noted_with_its_place() {
+        let (mismatch, variables) =
+            check("{ grid: [$a, [$b]], range: { from: 1, to: $c }, by: { id: $d }, json: [$e] }");
+        assert_eq!(mismatch, None);
+        assert_eq!(variables, ["a: [Int!]", "b: Int!", "c: Int! with a default", "d: one of ID", "e: anything"]);
     }
 }

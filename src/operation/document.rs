@@ -15,7 +15,7 @@ use crate::fault::{Code, GatewayError, RequestError, excerpt};
 use crate::graph::Graph;
 
 /// The parser cannot be stopped midway, so it is paid for in advance.
-const STEPS_PER_BYTE: usize = 8;
+const STEPS_PER_BYTE: usize = 2;
 const STEPS_PER_TOKEN: usize = 80;
 
 /// A document that parses, and may yet be invalid.
@@ -26,7 +26,8 @@ pub(crate) struct ClientDocument<'t> {
 
 impl<'t> ClientDocument<'t> {
     pub(crate) fn parse(text: &'t str, limits: &Limits, budget: &Budget) -> Result<Self, RequestError> {
-        let steps = text.len() + (text.len() * STEPS_PER_BYTE).min(limits.tokens.saturating_mul(STEPS_PER_TOKEN));
+        budget.make_room(text.len())?;
+        let steps = text.len() * STEPS_PER_BYTE + estimate_tokens(text).min(limits.tokens) * STEPS_PER_TOKEN;
         budget.spend(steps)?;
         let mut parser = Parser::new().token_limit(limits.tokens).recursion_limit(size::most_nesting(limits));
         let mut parsed = parser.parse_ast(text, "query");
@@ -95,6 +96,14 @@ impl<'t> ClientDocument<'t> {
         operation.switches.shrink_to_fit();
         Ok(operation)
     }
+}
+
+/// A word or a run of white space counts as one, and so does any other byte. Inside strings and comments that is
+/// too many, which errs on the safe side.
+fn estimate_tokens(text: &str) -> usize {
+    let is_in_word = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'_';
+    let is_space = |byte: u8| matches!(byte, b' ' | b'\t' | b'\n' | b'\r');
+    text.as_bytes().chunk_by(|&a, &b| (is_in_word(a) && is_in_word(b)) || (is_space(a) && is_space(b))).count()
 }
 
 /// Both steps at once, for callers that have a thread to themselves.

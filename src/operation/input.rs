@@ -71,7 +71,7 @@ impl InputValue for Input {
             Self::Text(text) => ValueForm::StringOrEnum(text),
             Self::List(items) => ValueForm::List(items),
             Self::Object(_) => ValueForm::Object,
-            Self::Upload(_) => ValueForm::File,
+            Self::Upload(name) => ValueForm::File(name),
         }
     }
 

@@ -146,7 +146,8 @@ impl Variables {
             ValueForm::Number(text)
             | ValueForm::String(text)
             | ValueForm::Enum(text)
-            | ValueForm::StringOrEnum(text) => length = text.len(),
+            | ValueForm::StringOrEnum(text)
+            | ValueForm::File(text) => length = text.len(),
             ValueForm::List(items) => items.iter().try_for_each(|item| self.measure(item, size, budget))?,
             ValueForm::Object => {
                 for (key, value) in value.entries() {
@@ -154,7 +155,7 @@ impl Variables {
                     self.measure(value, size, budget)?;
                 }
             }
-            ValueForm::Null | ValueForm::Boolean(_) | ValueForm::File => {}
+            ValueForm::Null | ValueForm::Boolean(_) => {}
         }
         *size += BYTES_PER_VALUE + length;
         budget.check(Limit::Arguments, *size)?;

@@ -204,3 +204,49 @@ fn spell(value: &Value, out: &mut String) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn spelling(literal: &str) -> String {
+        let document = apollo_compiler::ast::Document::parse(format!("{{ f(a: {literal}) }}"), "query").unwrap();
+        let field = document.definitions[0].as_operation_definition().unwrap().selection_set[0].as_field().unwrap();
+        let mut spelling = String::new();
+        spell(&field.arguments[0].value, &mut spelling);
+        spelling
+    }
+
+    #[test]
+    fn the_order_of_fields_and_the_quoting_of_strings_make_no_difference() {
+        assert_eq!(spelling("{ a: 1, b: [{ c: 2, d: 3 }] }"), spelling("{ b: [{ d: 3, c: 2 }], a: 1 }"));
+        assert_eq!(spelling(r#""\u0061""#), spelling(r#""""a""""#));
+    }
+
+    #[test]
+    fn values_that_look_alike_are_told_apart() {
+        let literals = [
+            "a",
+            "$a",
+            r#""a""#,
+            "[a]",
+            "[[a]]",
+            "[]",
+            "[[]]",
+            "{}",
+            "null",
+            r#""null""#,
+            "[1, 2]",
+            "[12]",
+            "[2, 1]",
+            "[[1], 2]",
+            "[[1, 2]]",
+            r#"["a", "b"]"#,
+            r#"["a\",\"b"]"#,
+            "{ a: b }",
+            "{ a: { b: c }, d: e }",
+            "{ a: { b: c, d: e } }",
+        ];
+        assert_eq!(literals.map(spelling).iter().collect::<HashSet<_>>().len(), literals.len());
+    }
+}
