@@ -113,3 +113,6 @@ impl Stitched {
         Some(query_offline(&context, respond))
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -41,6 +41,8 @@ impl<T> Clone for Weighed<T> {
 
 pub(super) struct Parsed {
     pub(super) operation: Arc<Operation>,
+    /// Kept because each variant counts it again, and may be planned in far less time than it takes to weigh.
+    operation_weight: usize,
     /// Stands for the document and the operation's name in the keys of responses.
     pub(super) digest: [u8; 32],
     /// The plan, if the operation can have only one.
@@ -170,10 +172,11 @@ impl Generation {
             // A name has no space in it, so this can be read in one way only.
             let hasher = Sha256::new().chain_update(operation.name().unwrap_or_default()).chain_update(" ");
             let digest = hasher.chain_update(text).finalize().into();
-            let parsed = Arc::new(Parsed { operation: Arc::clone(&operation), digest, only_plan });
+            let operation_weight = operation.weight();
+            let parsed = Arc::new(Parsed { operation: Arc::clone(&operation), operation_weight, digest, only_plan });
             if self.operations.admits(&digest) {
                 let plan_weight = parsed.only_plan.as_ref().map_or(0, |planned| planned.plan.weight());
-                let weight = operation.weight() + plan_weight + name.map_or(0, str::len);
+                let weight = operation_weight + plan_weight + name.map_or(0, str::len);
                 keep(&self.operations.parsed, Key(Arc::clone(&operation), name.map(Box::from)), &parsed, weight);
             }
             Ok(parsed)
@@ -194,7 +197,7 @@ impl Generation {
         let plan_and_keep = || {
             let options = Options { variant, tracks_nodes: self.tracks_nodes(), rejected: &Rejected::default() };
             let planned = self.plan(&parsed.operation, options, budget)?;
-            let weight = planned.operation.weight() + planned.plan.weight() + size_of_val(&variant.switches[..]);
+            let weight = parsed.operation_weight + planned.plan.weight() + size_of_val(&variant.switches[..]);
             keep(&self.operations.variants, key.clone(), &planned, weight);
             Ok(planned)
         };
@@ -220,7 +223,66 @@ impl Generation {
 
 #[cfg(test)]
 mod tests {
+    use allocation_counter::measure;
+
     use super::*;
+    use crate::cache::Purges;
+    use crate::config::{Config, SourceFile};
+    use crate::gateway::Blueprint;
+    use crate::upstream::Service;
+
+    fn generation(plan_cache_size: &str) -> Generation {
+        let toml = format!("services.a.url = 'http://127.0.0.1:1'\nlimits.plan_cache_size = '{plan_cache_size}'");
+        let config = Config::from_toml(&toml, "").unwrap();
+        let schemas = vec![SourceFile::new("schema", "type Query { word: String }".to_owned())];
+        let (blueprint, services) = (Blueprint::new(&config, &schemas).unwrap(), Service::all(&config, None).unwrap());
+        let purges = Purges::start(&config, None).unwrap();
+        Generation::new(config, blueprint, services, schemas, &purges, None)
+    }
+
+    /// Plans each document. Gives the bytes that the cache then holds, and those that it counts.
+    fn held_and_counted(plan_cache_size: &str, documents: impl Iterator<Item = String>) -> (u64, u64) {
+        let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+        let generation = generation(plan_cache_size);
+        let Operations { parsed, variants, .. } = &generation.operations;
+        let plan_all = async {
+            for text in documents {
+                let budget = &Budget::blocking(&Limits::default());
+                let parsed = generation.parse(&text, None, budget).await.unwrap();
+                if parsed.only_plan.is_none() {
+                    let switches = parsed.operation.switches.iter().map(|_| Some(1)).collect();
+                    generation.variant(&parsed, &Variant { switches, is_incremental: false }, budget).await.unwrap();
+                }
+            }
+            parsed.run_pending_tasks();
+            variants.run_pending_tasks();
+        };
+        let held = measure(|| runtime.block_on(plan_all)).bytes_current.max(0) as u64;
+        (held, parsed.weighted_size() + variants.weighted_size())
+    }
+
+    #[test]
+    fn the_cache_counts_what_its_entries_hold() {
+        // An operation with switches counts in both caches, as either may keep it alive.
+        for (document, most_percent) in [
+            ("query Q# { word }", 150),
+            ("query Q# { __typename }", 150),
+            ("query Q#($a: Boolean!) { word @include(if: $a) }", 200),
+        ] {
+            let documents = (0..1000).map(|index| document.replace('#', &index.to_string()));
+            let (held, counted) = held_and_counted("16MiB", documents);
+            assert!((held..held * most_percent / 100).contains(&counted), "{document}: {held} held, {counted} counted");
+        }
+    }
+
+    #[test]
+    fn an_entry_that_is_larger_than_the_cache_is_not_kept_and_evicts_nothing() {
+        let small = || std::iter::once("{ word }".to_owned());
+        let large = format!("{{ {}: word }}", "x".repeat(100_000));
+        let (_, counted) = held_and_counted("200KiB", small().chain([large]));
+        assert_eq!(counted, held_and_counted("200KiB", small()).1);
+        assert!(counted > 0);
+    }
 
     #[test]
     fn a_crowded_cache_takes_an_operation_the_second_time() {

@@ -2,6 +2,8 @@
 //!
 //! Most names and values in it are shared with its operation or with the graph, and count there.
 
+use std::sync::Arc;
+
 use apollo_compiler::ast::Type;
 use smallvec::{Array, SmallVec};
 
@@ -40,6 +42,11 @@ fn weigh_lists(ty: &Type) -> usize {
     if ty.is_list() { allocated(size_of::<Type>()) + weigh_lists(ty.item_type()) } else { 0 }
 }
 
+/// Every use of a directive shares its label, so each counts a share.
+fn weigh_label(label: &Option<Arc<str>>) -> usize {
+    label.as_ref().map_or(0, |label| weigh_name(label).div_ceil(Arc::strong_count(label)))
+}
+
 fn weigh_object(object: &ObjectPlan) -> usize {
     let variants = match object.gate.as_ref().map(|gate| &gate.kind) {
         Some(GateKind::Typed(variants)) => buffer(&variants.0),
@@ -54,7 +61,7 @@ fn weigh_object(object: &ObjectPlan) -> usize {
 }
 
 fn weigh_group(group: &Group) -> usize {
-    let weigh_deferred = |it: &Deferred| it.label.as_deref().map_or(0, weigh_name) + weigh_group(&it.group);
+    let weigh_deferred = |it: &Deferred| weigh_label(&it.label) + weigh_group(&it.group);
     buffer(&group.fields) + weigh_all(&group.deferred, weigh_deferred)
 }
 
@@ -66,10 +73,9 @@ fn weigh_field(field: &FieldPlan) -> usize {
         Source::Failed(fault) => allocated(size_of::<GatewayError>()) + allocated(fault.message.capacity()),
         Source::Leaf(..) | Source::Typename | Source::Empty => 0,
     };
-    // An alias of the plan's own making.
-    let aliases = field.reads().iter().filter_map(|read| read.alias.as_deref()).filter(|alias| alias.starts_with('_'));
-    let stream =
-        field.stream.as_ref().map(|it| allocated(size_of::<Stream>()) + it.label.as_deref().map_or(0, weigh_name));
+    let is_made_by_the_plan = |alias: &&str| alias.starts_with('_') && field.key != **alias;
+    let aliases = field.reads().iter().filter_map(|read| read.alias.as_deref()).filter(is_made_by_the_plan);
+    let stream = field.stream.as_ref().map(|it| allocated(size_of::<Stream>()) + weigh_label(&it.label));
     source + aliases.map(weigh_name).sum::<usize>() + spilled(&field.positions) + stream.unwrap_or(0)
 }
 
