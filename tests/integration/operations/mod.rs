@@ -2,6 +2,7 @@
 
 mod access;
 mod bad_answers;
+mod budget;
 mod certificates;
 mod event_streams;
 mod extremes;

@@ -2,8 +2,9 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
-import { buildClientSchema, buildSchema, findBreakingChanges, findDangerousChanges } from 'graphql';
+import { buildClientSchema, buildSchema, findBreakingChanges, findDangerousChanges, getIntrospectionQuery } from 'graphql';
 import { globalId } from '../support/gateway.mjs';
+import { issuePage } from './support/issue-page.mjs';
 import { nodeAmong, startService } from './support/service.mjs';
 import { serviceTable, stitch, stitchWithInit } from './support/stitch.mjs';
 
@@ -25,7 +26,7 @@ function startGitHub(t, schema) {
     node,
     nodes: ({ ids }) => ids.map((id) => node({ id })),
     viewer: ann,
-    search: { nodes: [issue, repository, ann] },
+    search: { nodes: [issue, repository, ann], pageInfo: { hasNextPage: false } },
     addProjectV2ItemById: () => ({}),
     addComment: ({ input }) => ({ subject: node({ id: input.subjectId }) }),
   };
@@ -97,6 +98,26 @@ for (const [file, schema] of Object.entries(schemas)) {
     });
   });
 }
+
+test('the pages of a large Relay app need no more than a tenth of the default limits', async (t) => {
+  const schema = schemas['schema.graphql'];
+  const github = await startGitHub(t, schema);
+  const limits = '[limits]\nwork = 15_000_000\nfields = 5000\naliases = 1000\ntokens = 20_000\nfetches = 50';
+  const gateway = await stitch(t, serviceTable('github', github, 'schema = "schema.graphql"') + limits, files);
+  for (const [name, query] of Object.entries(issuePage(schema))) {
+    await t.test(name, async () => {
+      github.requests.length = 0;
+      const answer = await gateway.ask(query, { id: idOf(issue) });
+      // The stand-in has no value for most fields, so it has errors of its own. The gateway's have a code.
+      assert.deepEqual((answer.errors ?? []).filter((error) => error.extensions?.code), []);
+      assert.ok(answer.data);
+      assert.deepEqual(github.requests.map(({ refused }) => refused), [false]);
+    });
+  }
+  await t.test('introspection', async () => {
+    assert.ok((await gateway.data(getIntrospectionQuery())).__schema.types.length > 1000);
+  });
+});
 
 test('init configures GitHub by introspection, and keeps its ids opaque', async (t) => {
   const github = await startGitHub(t, schemas['schema.json']);
