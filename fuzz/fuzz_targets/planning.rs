@@ -1,4 +1,4 @@
-//! Every valid operation has a plan, and running it on any answers gives JSON.
+//! Every valid operation has a plan, and running it on any answers gives JSON. Neither takes much memory.
 //!
 //! An input is a query, its variables and the services' answers, separated by `~`.
 #![no_main]
@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use nodestitch::internals::{Stitched, parse_json};
 
 const CONFIG: &str = r#"
-limits.fields = 2000
+limits = { fields = 2000, tokens = 20_000, work = 20_000_000, response_size = "1MiB" }
 services.a = { url = "http://127.0.0.1:1", ids = "relay", owns = ["User"] }
 services.b = { url = "http://127.0.0.1:1", owns = ["Item"], types.Item.lookup = "Query.items(ids:)", id_types = { "Item.by" = "User" } }
 services.c = { url = "http://127.0.0.1:1", kind = "federation" }
@@ -28,9 +28,19 @@ const SCHEMAS: [&str; 3] = [
        type Query { top: [Item] }"#,
 ];
 
+/// A plan may count 16 MiB under these limits, and its tables are there twice while they grow.
+const MOST_BYTES: u64 = 96 << 20;
+
 static GRAPH: LazyLock<Stitched> = LazyLock::new(|| Stitched::new(CONFIG, &SCHEMAS).unwrap());
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
+    LazyLock::force(&GRAPH);
+    // libFuzzer's own limit is a flag, and by default far above what a request may take.
+    let peak = allocation_counter::measure(|| plan_and_run(text)).bytes_max;
+    assert!(peak <= MOST_BYTES, "the request took {peak} bytes");
+});
+
+fn plan_and_run(text: &str) {
     let mut parts = text.split('~');
     match GRAPH.plan(parts.next().unwrap_or_default(), parts.next().unwrap_or_default()) {
         Ok(planned) => {
@@ -42,4 +52,4 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         }
         Err(refusal) => assert!(!refusal.contains(r#""code":"INTERNAL_ERROR""#), "{refusal}"),
     }
-});
+}
