@@ -1,7 +1,7 @@
 // The gateway validates by itself. On random documents, it must accept just those that graphql-js does.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { buildSchema, Kind, parse, specifiedRules, validate } from 'graphql';
+import { buildSchema, getNamedType, Kind, parse, validate } from 'graphql';
 import { randomSource } from '../federation/support/random.mjs';
 import { documentWriter, withSlip } from './support/documents.mjs';
 import { startService } from './support/service.mjs';
@@ -38,7 +38,7 @@ const lookalikes = `
   union Either = One | Two
   type Query { item: Item } type Mutation { either: Either } type Subscription { item: Item }`;
 
-/** Rules of the September 2025 spec that graphql-js 16 lacks. */
+/** Rules of the September 2025 spec that graphql-js 16 lacks, or has in another form. */
 const newerRules = [
   function subscriptionsAreUnconditional(context) {
     const isConditional = ({ selections }, seen) => selections.some((selection) => {
@@ -52,21 +52,29 @@ const newerRules = [
       },
     };
   },
+  // graphql-js overlooks a `@oneOf` input that is non-null, and does not let a default stand in for the `!`.
+  function oneOfFieldsTakeNoNullableVariable(context) {
+    return {
+      OperationDefinition(operation) {
+        const isNullable = ({ type, defaultValue }) => type.kind !== Kind.NON_NULL_TYPE && (defaultValue?.kind ?? Kind.NULL) === Kind.NULL;
+        const nullable = operation.variableDefinitions.filter(isNullable).map(({ variable }) => variable.name.value);
+        for (const { node, parentType } of context.getRecursiveVariableUsages(operation)) {
+          if (getNamedType(parentType)?.isOneOf && nullable.includes(node.name.value)) context.reportError(new Error('a nullable choice'));
+        }
+      },
+    };
+  },
 ];
 
-/** The spec lets a variable with a default fill a field of a `@oneOf` input, and graphql-js 16 does not. */
-function isAllowedBySpec({ message, nodes }) {
-  const given = nodes?.[0].defaultValue;
-  return /must be non-nullable to be used for OneOf/.test(message) && given !== undefined && given.kind !== Kind.NULL;
-}
-
-/** Gives a function that holds the gateway's verdict on a document against graphql-js's, and gives the rules that it breaks. */
+/** Gives a function that holds the gateway's verdict on a document against graphql-js's, and gives graphql-js's errors. */
 async function startJudge(t, sdl) {
   const service = await startService(t, sdl);
   const gateway = await stitch(t, serviceTable('pets', service));
   return async (query) => {
     const document = parse(query);
-    const errors = validate(service.schema, document, [...newerRules, ...specifiedRules]).filter((error) => !isAllowedBySpec(error));
+    // These go first, as graphql-js throws on some conditional subscriptions.
+    let errors = validate(service.schema, document, newerRules);
+    if (errors.length === 0) errors = validate(service.schema, document).filter(({ message }) => !message.includes('to be used for OneOf'));
     const operationName = document.definitions.find(({ kind }) => kind === Kind.OPERATION_DEFINITION)?.name?.value;
     const answer = await (await gateway.post({ query, operationName })).json();
     const codes = errorCodes(answer);
