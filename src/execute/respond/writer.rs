@@ -5,7 +5,7 @@ use super::introspection::introspect;
 use super::leaf::write_leaf;
 use super::output::{Output, Step};
 use super::report::Reporter;
-use crate::budget::Halt;
+use crate::budget::{Halt, steps_for_bytes};
 use crate::execute::data::{Admission, Found, KeyError, List, Object, Spot, Visitor, Walk, with_compound_key};
 use crate::execute::fetch::Fetcher;
 use crate::fault::{Code, GatewayError};
@@ -220,6 +220,8 @@ impl<'a> Visitor<'a> for Writer<'_, 'a> {
         found: Found,
     ) -> Result<(), Halt> {
         self.output.check_size(walk.budget)?;
+        // The walk pays for the service's alias, which may be far shorter than the client's.
+        walk.budget.spend(steps_for_bytes(field.key.len()))?;
         let json = &mut self.output.json;
         if json.last() != Some(&b'{') {
             json.push(b',');

@@ -7,6 +7,7 @@ use super::floor::{Floor, floor_of};
 use super::selected::add_selected;
 use crate::budget::Halt;
 use crate::cache::Change;
+use crate::execute::data::Walk;
 use crate::execute::fetch::Fetcher;
 use crate::graph::{Graph, IdUse, Identified, TypeId};
 use crate::id::{Buffer, key_hash};
@@ -28,7 +29,7 @@ pub(crate) fn change_of(fetcher: &Fetcher<'_>, id: FieldId) -> Option<Change> {
         change.is_mutation = true;
     }
     is_bounded &= add_selected(fetcher, id, &mut change).is_ok();
-    is_bounded &= add_extension(context.graph, fetcher.walk().tape(), report.invalidate, &mut change);
+    is_bounded &= add_extension(fetcher.walk(), report.invalidate, &mut change).unwrap_or(false);
     change.whole_types.extend(field.rule.iter().flat_map(|rule| &rule.purges));
     change.is_unbounded = !is_bounded;
     Some(change)
@@ -68,16 +69,20 @@ fn add_declared(fetcher: &Fetcher<'_>, id: FieldId, change: &mut Change) -> Resu
 }
 
 /// Reads `extensions.invalidate`. Gives false if any of it cannot be understood.
-fn add_extension(graph: &Graph, tape: &Tape, invalidate: Option<Ref>, change: &mut Change) -> bool {
-    let Some(list) = invalidate else { return true };
+fn add_extension(walk: Walk<'_, '_>, invalidate: Option<Ref>, change: &mut Change) -> Result<bool, Halt> {
+    const STEPS_PER_NODE: usize = 30;
+    let (Some(list), tape) = (invalidate, walk.tape()) else { return Ok(true) };
     let mut is_understood = matches!(tape.kind(list), JsonKind::List | JsonKind::Null);
     for entry in tape.items(list) {
-        is_understood &= add_entry(graph, tape, entry, change).is_some();
+        let types_named = add_entry(walk.data.graph(), tape, entry, change);
+        walk.budget.spend(types_named.unwrap_or(1) * STEPS_PER_NODE)?;
+        is_understood &= types_named.is_some_and(|count| count > 0);
     }
-    is_understood
+    Ok(is_understood)
 }
 
-fn add_entry(graph: &Graph, tape: &Tape, entry: Ref, change: &mut Change) -> Option<()> {
+/// Gives how many types the entry names.
+fn add_entry(graph: &Graph, tape: &Tape, entry: Ref, change: &mut Change) -> Option<usize> {
     let (name, service) = (tape.text(tape.get(entry, "type")?)?, change.service);
     let named = graph.type_in(service, &name).or_else(|| graph.type_named(&name))?;
     let types: Vec<TypeId> = graph[named].possible.iter().copied().filter(|&ty| graph[ty].is_tracked()).collect();
@@ -99,5 +104,5 @@ fn add_entry(graph: &Graph, tape: &Tape, entry: Ref, change: &mut Change) -> Opt
             _ => drop(change.whole_types.insert(ty)),
         }
     }
-    if types.is_empty() { None } else { Some(()) }
+    Some(types.len())
 }

@@ -70,7 +70,7 @@ impl<'a> Reads<'a> {
     fn enter(&mut self, walk: Walk<'_, 'a>, object: Object<'a>) -> Result<(), Halt> {
         let (graph, plan) = (self.graph, object.plan);
         let def = &graph[plan.ty];
-        walk.budget.spend(STEPS_PER_OBJECT + def.listed.len())?;
+        walk.budget.spend(STEPS_PER_OBJECT + def.listed.len() + def.possible.len())?;
         if object.record.is_some_and(|record| !self.visited.insert((record, self.is_inside))) {
             return Ok(());
         }
@@ -168,6 +168,7 @@ impl<'a> Visitor<'a> for Reads<'a> {
     type Stop = Halt;
 
     fn field(&mut self, walk: Walk<'_, 'a>, _: Object<'a>, field: &'a FieldPlan, found: Found) -> Result<(), Halt> {
+        walk.budget.spend(self.graph[field.target].possible.len())?;
         self.apply(field.rule.as_deref());
         if let Source::Leaf(read, leaf) = &field.source {
             if !self.is_inside {

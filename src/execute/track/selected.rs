@@ -36,7 +36,7 @@ impl<'a> Visitor<'a> for SelectedNodes<'_> {
     }
 
     fn object(&mut self, walk: Walk<'_, 'a>, _: Spot<'a>, object: Object<'a>) -> Result<(), Halt> {
-        walk.budget.spend(STEPS_PER_OBJECT)?;
+        walk.budget.spend(STEPS_PER_OBJECT + walk.data.graph()[object.plan.ty].possible.len())?;
         if walk.data.admission(object) != Admission::Admitted
             || object.record.is_some_and(|record| !self.visited.insert(record))
         {

@@ -8,6 +8,7 @@ use super::services::TYPES;
 #[derive(Clone, Copy, Debug)]
 enum Burden {
     Alias,
+    JoinAlias,
     StringLiteral,
     ListLiteral,
     InputLiteral,
@@ -46,10 +47,11 @@ enum Multiplier {
     Mutations,
 }
 
-const BURDENS: [Burden; 22] = {
+const BURDENS: [Burden; 23] = {
     use Burden::*;
     [
         Alias,
+        JoinAlias,
         StringLiteral,
         ListLiteral,
         InputLiteral,
@@ -152,6 +154,7 @@ impl Draft {
         let (long, many) = ("x".repeat(bytes), bytes.div_ceil(100));
         match burden {
             Burden::Alias => format!("{long}: name"),
+            Burden::JoinAlias => format!("owner {{ {long}: score }}"),
             Burden::StringLiteral => format!("echo(text: \"{long}\")"),
             Burden::ListLiteral => format!("echo(json: [{}])", "1 ".repeat(many * 4)),
             Burden::InputLiteral => format!("echo(filter: {{ any: [{}] }})", "{ text: \"a\" }".repeat(many)),
