@@ -81,7 +81,8 @@ impl Stitched {
         let mut variables = Variables::parse(variables.as_bytes(), &settings.limits, budget)?;
         variables.coerce(&graph.schema, &operation, budget)?;
         let (variant, rejected) = (&variables.variant(&operation, false)?, &Rejected::default());
-        let options = Options { variant, tracks_nodes: settings.cache.enabled, rejected };
+        let options =
+            Options { variant, tracks_nodes: settings.cache.enabled, keeps_parts: settings.cache.parts, rejected };
         Ok(ReadyQuery { plan: plan(graph, &operation, options, budget)?, operation, variables })
     }
 
@@ -108,6 +109,7 @@ impl Stitched {
             caller: &Caller::anonymous(),
             uploads: None,
             deadline: tokio::time::Instant::now(),
+            parts: None,
             tracks_nodes: settings.cache.enabled,
         };
         Some(query_offline(&context, respond))

@@ -16,6 +16,8 @@ const LONGEST_QUARANTINE: Duration = Duration::from_secs(24 * 3600);
 pub(super) struct Clock {
     now: AtomicU64,
     last_total_purge: AtomicU64,
+    /// Stands for the `by` rules that the present entries were tagged under.
+    pub(super) relations: AtomicU64,
     /// Made by the first purge, so a gateway that never purges does without it.
     last_purges: OnceLock<Stamps>,
     /// When each quarantined service may be cached again. Purges also take turns by this lock.
@@ -42,6 +44,7 @@ impl Clock {
         Self {
             now: AtomicU64::new(0),
             last_total_purge: AtomicU64::new(0),
+            relations: AtomicU64::new(0),
             last_purges,
             quarantines: Mutex::default(),
             counter,
@@ -66,7 +69,7 @@ impl Clock {
         if purge.is_total {
             self.last_total_purge.store(tick, Ordering::Relaxed);
         }
-        for &tag in &purge.tags {
+        for tag in purge.tags_for(self.relations.load(Ordering::Relaxed)) {
             self.last_purges.get_or_init(Stamps::new).set(tag, tick);
         }
         // The clock moves last: whoever sees the new time also sees the stamps.

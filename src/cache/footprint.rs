@@ -1,12 +1,17 @@
 //! What a read saw and what a write changed, in the terms of the graph. Tags are made from these.
 
-use foldhash::HashSet;
+use std::time::Instant;
 
-use crate::graph::{ServiceId, TypeId};
+use foldhash::{HashMap, HashSet};
+
+use crate::graph::{RelationId, ServiceId, TypeId};
 use crate::upstream::Freshness;
 
 /// A node's type, and the hash of its key.
 pub(crate) type NodeKey = (TypeId, u64);
+
+/// The parent that a node has in a relation, as far as that is known.
+pub(crate) type Parents = HashMap<(NodeKey, RelationId), NodeKey>;
 
 #[derive(Default)]
 pub(crate) struct Dependencies {
@@ -17,10 +22,15 @@ pub(crate) struct Dependencies {
     pub(crate) lists: HashSet<TypeId>,
     /// The types whose every change concerns it.
     pub(crate) types: HashSet<TypeId>,
+    /// As `lists` and `types`, where a `by` rule narrows them to the children of one parent.
+    pub(crate) lists_of: HashSet<(RelationId, NodeKey)>,
+    pub(crate) types_of: HashSet<(RelationId, NodeKey)>,
     /// The services of its scalars outside any node or connection.
     pub(crate) scalars: HashSet<ServiceId>,
     pub(crate) services: Vec<ServiceId>,
     pub(crate) freshness: Freshness,
+    /// When the first of the cached parts in it expires.
+    pub(crate) expires: Option<Instant>,
 }
 
 pub(crate) struct Change {
@@ -30,6 +40,9 @@ pub(crate) struct Change {
     pub(crate) types: HashSet<TypeId>,
     /// Types of which any object may have changed.
     pub(crate) whole_types: HashSet<TypeId>,
+    /// The only types whose lists it changes, if a rule says so.
+    pub(crate) lists: Option<Vec<TypeId>>,
+    pub(crate) parents: Parents,
     /// Nothing bounds what it changed in its service.
     pub(crate) is_unbounded: bool,
     pub(crate) may_still_commit: bool,
@@ -38,8 +51,18 @@ pub(crate) struct Change {
 
 impl Change {
     pub(crate) fn nothing(service: ServiceId) -> Self {
-        let (nodes, types, whole_types) = Default::default();
-        Self { service, nodes, types, whole_types, is_unbounded: false, may_still_commit: false, is_mutation: false }
+        let (nodes, types, whole_types, parents) = Default::default();
+        Self {
+            service,
+            nodes,
+            types,
+            whole_types,
+            lists: None,
+            parents,
+            is_unbounded: false,
+            may_still_commit: false,
+            is_mutation: false,
+        }
     }
 
     pub(crate) fn is_empty(&self) -> bool {

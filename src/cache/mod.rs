@@ -1,4 +1,4 @@
-//! The response cache.
+//! The cache of whole responses, and of the parts that they are made of. It knows nothing of plans.
 //!
 //! Nothing is ever looked for in order to purge it. A purge stamps its tags with the time of a logical
 //! clock, an entry keeps the time at which its read began, and the entry is valid while none of its
@@ -7,8 +7,10 @@
 
 mod bus;
 mod clock;
+mod doorkeeper;
 mod flights;
 mod footprint;
+mod parts;
 mod stamps;
 mod store;
 mod tags;
@@ -20,10 +22,12 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use prometheus_client::metrics::counter::Counter;
 
 use crate::config::{CacheSettings, Config, Diagnostic};
+use crate::graph::Graph;
 
 pub(crate) use clock::Start;
 pub(crate) use flights::{Flights, Joined};
-pub(crate) use footprint::{Change, Dependencies, NodeKey};
+pub(crate) use footprint::{Change, Dependencies, NodeKey, Parents};
+pub(crate) use parts::{Claim, PartFetch, Parts};
 pub(crate) use store::{Entry, Payload, Store};
 pub(crate) use tags::Purge;
 
@@ -81,9 +85,13 @@ impl Purges {
         })
     }
 
-    /// An empty store, whose entries these purges concern.
-    pub(crate) fn new_store(&self, settings: &CacheSettings) -> Store {
-        Store::new(settings, &self.clock)
+    /// Empty stores for a graph, whose entries these purges concern. Each has its own half of `cache.max_size`, so
+    /// responses, which belong to one caller and seldom last, cannot push parts out.
+    pub(crate) fn new_stores(&self, graph: &Graph, settings: &CacheSettings) -> (Store, Option<Parts>) {
+        self.clock.relations.store(tags::relations_digest(graph), std::sync::atomic::Ordering::Relaxed);
+        let store = |size| Store::new(settings, size, &self.clock);
+        let (all, half) = (settings.max_size.0, settings.max_size.0 / 2);
+        if settings.parts { (store(half), Some(Parts::new(store(half)))) } else { (store(all), None) }
     }
 
     pub(crate) fn now(&self) -> Start {

@@ -1,4 +1,4 @@
-//! Whole responses in moka, bounded in bytes.
+//! Responses or parts in moka, bounded in bytes.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -9,10 +9,11 @@ use foldhash::fast::RandomState;
 use moka::policy::EvictionPolicy;
 
 use super::clock::{Clock, Start};
+use super::doorkeeper::Doorkeeper;
 use super::footprint::Dependencies;
 use super::tags::{Tag, of_entry, writing_services};
 use crate::config::CacheSettings;
-use crate::graph::Graph;
+use crate::graph::{Graph, ServiceId};
 
 /// What moka and the allocator take for each entry.
 const OVERHEAD: usize = 600;
@@ -20,7 +21,7 @@ const OVERHEAD: usize = 600;
 /// A compressed copy is kept only if it is this many times smaller, so its room can be reserved in advance.
 const LEAST_COMPRESSION: usize = 3;
 
-/// A response's JSON.
+/// The JSON of a response or a part.
 pub(crate) struct Payload {
     /// For a response in pieces, the pieces before `body`.
     pub(crate) earlier: Vec<Bytes>,
@@ -46,19 +47,27 @@ impl Payload {
 
 pub(crate) struct Entry {
     pub(crate) payload: Arc<Payload>,
+    pub(crate) expires: Instant,
     tags: Box<[Tag]>,
     start: Start,
-    expires: Instant,
     /// The latest time at which the entry was found valid. Only purges after that need a look.
     valid_at: AtomicU64,
 }
 
-/// The responses of one generation of the graph.
+/// The entries of one generation of the graph.
 pub(crate) struct Store {
     entries: moka::sync::Cache<Arc<[u8]>, Arc<Entry>, RandomState>,
+    admission: Doorkeeper,
     clock: Arc<Clock>,
     ttl: Duration,
     max_size: usize,
+}
+
+impl Entry {
+    /// Whether it has not expired, or did so no longer ago than `grace`.
+    pub(crate) fn lasts(&self, now: Instant, grace: Duration) -> bool {
+        self.expires.checked_add(grace).is_none_or(|end| now < end)
+    }
 }
 
 fn weight(key: &[u8], entry: &Entry) -> usize {
@@ -68,22 +77,40 @@ fn weight(key: &[u8], entry: &Entry) -> usize {
 }
 
 impl Store {
-    pub(super) fn new(settings: &CacheSettings, clock: &Arc<Clock>) -> Self {
+    pub(super) fn new(settings: &CacheSettings, max_size: usize, clock: &Arc<Clock>) -> Self {
+        /// moka refuses a time of over a thousand years.
+        const LONGEST: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
+        let grace = settings.stale_while_revalidate.0.max(settings.stale_if_error.0);
         let entries = moka::sync::Cache::builder()
-            .max_capacity(settings.max_size.0 as u64)
+            .max_capacity(max_size as u64)
             .weigher(|key: &Arc<[u8]>, entry: &Arc<Entry>| weight(key, entry).try_into().unwrap_or(u32::MAX))
-            .time_to_live(settings.ttl.0)
+            .time_to_live(settings.ttl.0.saturating_add(grace).min(LONGEST))
             // Purged entries stay until they are evicted, and counting their old hits would keep fresh ones out.
             .eviction_policy(EvictionPolicy::lru())
             .build_with_hasher(RandomState::default());
-        Self { entries, clock: Arc::clone(clock), ttl: settings.ttl.0, max_size: settings.max_size.0 }
+        Self {
+            entries,
+            admission: Doorkeeper::default(),
+            clock: Arc::clone(clock),
+            ttl: settings.ttl.0.min(LONGEST),
+            max_size,
+        }
     }
 
-    pub(crate) fn get(&self, key: &[u8], now: Instant) -> Option<Arc<Payload>> {
-        self.entries
-            .get(key)
-            .filter(|entry| now < entry.expires && self.is_valid(entry))
-            .map(|entry| Arc::clone(&entry.payload))
+    /// An entry that no purge has concerned. It may have expired.
+    pub(crate) fn get(&self, key: &[u8]) -> Option<Arc<Entry>> {
+        let entry = self.entries.get(key).filter(|entry| self.is_valid(entry))?;
+        self.admission.note_hit();
+        Some(entry)
+    }
+
+    /// Notes a miss, and says whether what is fetched for it is worth storing.
+    pub(crate) fn admits(&self, key: &[u8]) -> bool {
+        self.admission.admits(key)
+    }
+
+    pub(crate) fn now(&self) -> Start {
+        self.clock.now()
     }
 
     /// Whether no purge has concerned the entry so far.
@@ -101,37 +128,42 @@ impl Store {
 
     /// Whether a purge has concerned any of `found` since `start`.
     pub(crate) fn has_purged(&self, graph: &Graph, found: &Dependencies, start: Start) -> bool {
-        !self.clock.is_unpurged(&of_entry(graph, found).collect::<Vec<_>>(), start.tick)
+        !self.clock.is_unpurged(&of_entry(graph, found), start.tick)
+    }
+
+    /// Whether the service has been written to since `start`, as far as purges show that.
+    pub(super) fn has_written(&self, graph: &Graph, service: ServiceId, start: Start) -> bool {
+        !self.clock.is_unpurged(&[Tag::scalars(graph, service), Tag::service(graph, service)], start.tick)
     }
 
     /// Gives the entry, or `None` if a purge overtook the read or a service is in quarantine.
     pub(crate) fn insert(
         &self,
-        key: &[u8],
-        payload: &Payload,
+        key: &Arc<[u8]>,
+        earlier: &[Bytes],
+        body: &[u8],
         graph: &Graph,
         found: &Dependencies,
         start: Start,
     ) -> Option<Arc<Entry>> {
-        let mut tags: Vec<Tag> = of_entry(graph, found).collect();
-        tags.sort_unstable();
-        tags.dedup();
+        let tags = of_entry(graph, found);
         if !self.clock.is_unpurged(&tags, start.tick)
             || self.clock.is_quarantined(writing_services(graph, found), start)
         {
             return None;
         }
-        // The response was written into a buffer with room to spare.
-        let exact = |bytes: &Bytes| Bytes::copy_from_slice(bytes);
-        let payload = Arc::new(Payload::new(payload.earlier.iter().map(exact).collect(), exact(&payload.body)));
+        // These were written into buffers with room to spare.
+        let earlier = earlier.iter().map(|piece| Bytes::copy_from_slice(piece)).collect();
+        let payload = Arc::new(Payload::new(earlier, Bytes::copy_from_slice(body)));
         let expires = start.instant + found.freshness.0.map_or(self.ttl, |time| time.min(self.ttl));
+        let expires = found.expires.map_or(expires, |of_a_part| of_a_part.min(expires));
         let entry =
             Arc::new(Entry { payload, tags: tags.into(), start, expires, valid_at: AtomicU64::new(start.tick) });
         // An entry that is too large would push out all the others first.
         let fits = weight(key, &entry) <= self.max_size.min(u32::MAX as usize);
         // A slow read must not replace what a later `no-cache` one stored.
         if fits && self.entries.get(key).is_none_or(|known| known.start.instant <= start.instant) {
-            self.entries.insert(key.into(), Arc::clone(&entry));
+            self.entries.insert(Arc::clone(key), Arc::clone(&entry));
         }
         Some(entry)
     }

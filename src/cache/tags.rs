@@ -5,9 +5,9 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::footprint::{Change, Dependencies};
+use super::footprint::{Change, Dependencies, NodeKey};
 use crate::config::Invalidation;
-use crate::graph::{Graph, ServiceId, TypeId};
+use crate::graph::{Graph, RelationId, ServiceId, TypeId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Tag(pub(super) u64);
@@ -24,6 +24,12 @@ enum Of {
     /// A service's scalars outside nodes and connections.
     Scalars = 4,
     Service = 5,
+    /// As the first two, without what a `by` rule narrows. Only a type with such a rule has these.
+    WideLists = 6,
+    WideDependents = 7,
+    /// As the first two, for the children of one parent.
+    ListsOfParent = 8,
+    DependentsOfParent = 9,
 }
 
 impl Tag {
@@ -35,9 +41,36 @@ impl Tag {
         Self(xxh3_64_with_seed(graph[ty].name.as_bytes(), key_hash))
     }
 
-    fn service(graph: &Graph, service: ServiceId) -> Self {
+    fn of_parent(of: Of, graph: &Graph, relation: RelationId, parent: NodeKey) -> Self {
+        Self(xxh3_64_with_seed(
+            graph.relations[relation].coordinate.as_bytes(),
+            Self::node(graph, parent).0.wrapping_add(of as u64),
+        ))
+    }
+
+    pub(super) fn scalars(graph: &Graph, service: ServiceId) -> Self {
+        Self::new(Of::Scalars, graph.service_name(service))
+    }
+
+    pub(super) fn service(graph: &Graph, service: ServiceId) -> Self {
         Self::new(Of::Service, graph.service_name(service))
     }
+}
+
+/// The three tags by which lists, or dependents, are purged: all of a type's, those without `by`, and one parent's.
+#[derive(Clone, Copy)]
+struct Family {
+    all: Of,
+    wide: Of,
+    of_parent: Of,
+}
+
+const LISTS: Family = Family { all: Of::Lists, wide: Of::WideLists, of_parent: Of::ListsOfParent };
+const DEPENDENTS: Family = Family { all: Of::Dependents, wide: Of::WideDependents, of_parent: Of::DependentsOfParent };
+
+/// Stands for a graph's `by` rules. Instances that differ in these cannot narrow each other's purges.
+pub(super) fn relations_digest(graph: &Graph) -> u64 {
+    graph.relations.iter().fold(0, |digest, relation| digest ^ xxh3_64_with_seed(relation.coordinate.as_bytes(), 0))
 }
 
 fn distinct(types: impl Iterator<Item = TypeId>) -> Vec<TypeId> {
@@ -47,23 +80,36 @@ fn distinct(types: impl Iterator<Item = TypeId>) -> Vec<TypeId> {
     types
 }
 
-pub(super) fn of_entry<'a>(graph: &'a Graph, found: &'a Dependencies) -> impl Iterator<Item = Tag> + 'a {
-    let of_type = move |of| move |ty: TypeId| Tag::new(of, &graph[ty].name);
-    (found.nodes.iter().map(|&node| Tag::node(graph, node)))
-        .chain(
-            distinct(found.nodes.iter().map(|(ty, _)| *ty).chain(found.plain.iter().copied()))
-                .into_iter()
-                .map(of_type(Of::Type)),
-        )
-        .chain(found.lists.iter().copied().map(of_type(Of::Lists)))
-        .chain(found.types.iter().copied().map(of_type(Of::Dependents)))
-        .chain(found.scalars.iter().map(|&service| Tag::new(Of::Scalars, graph.service_name(service))))
-        .chain(writing_services(graph, found))
+/// Sorted, and each once.
+pub(super) fn of_entry(graph: &Graph, found: &Dependencies) -> Vec<Tag> {
+    let mut tags: Vec<Tag> = found.nodes.iter().map(|&node| Tag::node(graph, node)).collect();
+    let held = distinct(found.nodes.iter().map(|(ty, _)| *ty).chain(found.plain.iter().copied()));
+    tags.extend(held.into_iter().map(|ty| Tag::new(Of::Type, &graph[ty].name)));
+    for (family, types, narrowed) in
+        [(LISTS, &found.lists, &found.lists_of), (DEPENDENTS, &found.types, &found.types_of)]
+    {
+        for def in types.iter().map(|&ty| &graph[ty]) {
+            tags.push(Tag::new(family.all, &def.name));
+            if !def.relations.is_empty() {
+                tags.push(Tag::new(family.wide, &def.name));
+            }
+        }
+        for &(relation, parent) in narrowed {
+            tags.push(Tag::new(family.all, &graph[graph.relations[relation].child].name));
+            tags.push(Tag::of_parent(family.of_parent, graph, relation, parent));
+        }
+    }
+    tags.extend(found.scalars.iter().map(|&service| Tag::scalars(graph, service)));
+    tags.extend(writing_services(graph, found));
+    tags.sort_unstable();
+    tags.dedup();
+    tags
 }
 
 /// The services that an entry read from, and those whose writes can change a type that it depends on.
 pub(super) fn writing_services<'a>(graph: &'a Graph, found: &'a Dependencies) -> impl Iterator<Item = Tag> + 'a {
-    let writers = found.types.iter().flat_map(|&ty| writers_of(graph, ty));
+    let narrowed = found.types_of.iter().map(|&(relation, _)| graph.relations[relation].child);
+    let writers = found.types.iter().copied().chain(narrowed).flat_map(|ty| writers_of(graph, ty));
     found.services.iter().copied().chain(writers).map(|service| Tag::service(graph, service))
 }
 
@@ -84,8 +130,10 @@ pub(crate) struct Purge {
     pub(super) is_total: bool,
     /// Services to leave uncached, with the milliseconds.
     pub(super) quarantines: Vec<(Tag, u64)>,
-    /// Version 0.1.0 tags its entries with less than a mutation now purges, so it is told to purge the whole service.
+    /// The wider tags for an instance whose entries lack the narrow ones: version 0.1.0, or one with other `by` rules.
     for_older: Vec<Tag>,
+    /// The [`relations_digest`] of its graph, if a `by` rule has narrowed it.
+    relations: Option<u64>,
 }
 
 /// A purge as instances exchange it. Version 0.1.0 knows no `only_older`, and so takes all of `tags`.
@@ -96,20 +144,22 @@ struct Published {
     quarantines: Vec<(Tag, u64)>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     only_older: Vec<Tag>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    relations: Option<u64>,
 }
 
 impl From<Purge> for Published {
-    fn from(Purge { mut tags, is_total, quarantines, mut for_older }: Purge) -> Self {
+    fn from(Purge { mut tags, is_total, quarantines, mut for_older, relations }: Purge) -> Self {
         for_older.retain(|tag| !tags.contains(tag));
         tags.extend(&for_older);
-        Self { tags, is_total, quarantines, only_older: for_older }
+        Self { tags, is_total, quarantines, only_older: for_older, relations }
     }
 }
 
 impl From<Published> for Purge {
-    fn from(Published { mut tags, is_total, quarantines, only_older }: Published) -> Self {
+    fn from(Published { mut tags, is_total, quarantines, only_older, relations }: Published) -> Self {
         tags.retain(|tag| !only_older.contains(tag));
-        Self { tags, is_total, quarantines, for_older: only_older }
+        Self { tags, is_total, quarantines, for_older: only_older, relations }
     }
 }
 
@@ -120,9 +170,7 @@ impl Purge {
 
     pub(crate) fn of_change(graph: &Graph, change: &Change, quarantine: Duration) -> Self {
         let mut purge = Self::default();
-        let (nodes, types) =
-            (Vec::from_iter(change.nodes.iter().copied()), Vec::from_iter(change.types.iter().copied()));
-        purge.add_nodes(graph, change.service, &nodes, &types);
+        purge.add_nodes(graph, change);
         change.whole_types.iter().for_each(|&ty| purge.add_type(graph, ty));
         if change.is_unbounded {
             purge.add_service(graph, change.service);
@@ -136,30 +184,59 @@ impl Purge {
         purge
     }
 
-    /// A write in `service` changed `nodes`, and could have made nodes of `types`.
-    pub(crate) fn add_nodes(&mut self, graph: &Graph, service: ServiceId, nodes: &[(TypeId, u64)], types: &[TypeId]) {
-        let mode = graph.services[service].invalidation;
-        self.tags.extend(nodes.iter().map(|&node| Tag::node(graph, node)));
+    /// The tags to purge on an instance whose `by` rules have this digest.
+    pub(super) fn tags_for(&self, relations: u64) -> impl Iterator<Item = Tag> {
+        let wider = if self.relations.is_some_and(|own| own != relations) { &self.for_older[..] } else { &[] };
+        self.tags.iter().chain(wider).copied()
+    }
+
+    /// Adds a change's nodes, and the lists and dependents of their types and of those that it could have made.
+    pub(crate) fn add_nodes(&mut self, graph: &Graph, change: &Change) {
+        let mode = graph.services[change.service].invalidation;
+        self.tags.extend(change.nodes.iter().map(|&node| Tag::node(graph, node)));
         // An `@interfaceObject` may be any of the interface's types.
-        let named = distinct(nodes.iter().map(|(ty, _)| *ty).chain(types.iter().copied()));
-        for ty in distinct(named.into_iter().flat_map(|ty| graph[ty].possible.iter().copied().chain([ty]))) {
-            self.tags.push(Tag::new(Of::Dependents, &graph[ty].name));
-            if mode != Invalidation::Ids {
-                self.tags.push(Tag::new(Of::Lists, &graph[ty].name));
-            }
+        let named = distinct(change.nodes.iter().map(|(ty, _)| *ty).chain(change.types.iter().copied()));
+        let named = distinct(named.into_iter().flat_map(|ty| graph[ty].possible.iter().copied().chain([ty])));
+        for &ty in &named {
+            self.add_family(graph, DEPENDENTS, ty, change);
+        }
+        let listed = match &change.lists {
+            Some(lists) => lists,
+            None if mode == Invalidation::Ids => &[][..],
+            None => &named,
+        };
+        for &ty in listed {
+            self.add_family(graph, LISTS, ty, change);
         }
         if mode != Invalidation::Ids {
-            self.tags.push(Tag::new(Of::Scalars, graph.service_name(service)));
+            self.tags.push(Tag::scalars(graph, change.service));
         }
         if mode == Invalidation::Service {
-            self.add_service(graph, service);
+            self.add_service(graph, change.service);
+        }
+    }
+
+    /// Purges one parent's, if the change names nodes of the type and all their parents are known. Otherwise, everyone's.
+    fn add_family(&mut self, graph: &Graph, family: Family, ty: TypeId, change: &Change) {
+        let (def, all) = (&graph[ty], Tag::new(family.all, &graph[ty].name));
+        let nodes = |relation| change.nodes.iter().filter(|node| node.0 == ty).map(move |&node| (node, relation));
+        let of_parent = |child: (NodeKey, RelationId)| {
+            Some(Tag::of_parent(family.of_parent, graph, child.1, *change.parents.get(&child)?))
+        };
+        match def.relations.iter().copied().flat_map(nodes).map(of_parent).collect::<Option<Vec<Tag>>>() {
+            Some(narrow) if !narrow.is_empty() => {
+                self.tags.extend(narrow.into_iter().chain([Tag::new(family.wide, &def.name)]));
+                self.for_older.push(all);
+                self.relations = Some(relations_digest(graph));
+            }
+            _ => self.tags.push(all),
         }
     }
 
     /// Any object of the type may have changed, come or gone.
     pub(crate) fn add_type(&mut self, graph: &Graph, ty: TypeId) {
         self.tags.extend([Of::Type, Of::Lists, Of::Dependents].map(|of| Tag::new(of, &graph[ty].name)));
-        self.tags.extend(writers_of(graph, ty).map(|service| Tag::new(Of::Scalars, graph.service_name(service))));
+        self.tags.extend(writers_of(graph, ty).map(|service| Tag::scalars(graph, service)));
     }
 
     pub(crate) fn add_service(&mut self, graph: &Graph, service: ServiceId) {
@@ -177,7 +254,9 @@ impl Purge {
         self.tags.extend(other.tags);
         self.tags.sort_unstable();
         self.tags.dedup();
-        self.is_total |= other.is_total || self.tags.len() > most_tags;
+        let differ_in_rules = self.relations.zip(other.relations).is_some_and(|(own, other)| own != other);
+        self.relations = self.relations.or(other.relations);
+        self.is_total |= other.is_total || differ_in_rules || self.tags.len() > most_tags;
         self.tags.truncate(if self.is_total { 0 } else { most_tags });
         self.for_older.extend(other.for_older);
         self.for_older.sort_unstable();

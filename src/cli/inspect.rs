@@ -57,7 +57,12 @@ pub(super) async fn plan(
             }
         }
         let (variant, rejected) = (variables.variant(&operation, true)?, Rejected::default());
-        let options = Options { variant: &variant, tracks_nodes: settings.cache.enabled, rejected: &rejected };
+        let options = Options {
+            variant: &variant,
+            tracks_nodes: settings.cache.enabled,
+            keeps_parts: settings.cache.parts,
+            rejected: &rejected,
+        };
         Ok(describe(&graph, &crate::plan::plan(&graph, &operation, options, budget)?))
     };
     let mut names = name.map_or_else(|| operation_names(&file.text), |name| vec![Some(name)]);

@@ -44,6 +44,9 @@ pub(crate) struct ServiceSettings {
     /// Queries carry no caller's credentials, so callers share their answers.
     #[serde(default)]
     pub(crate) public: bool,
+    /// The types and fields of a public service that depend on the caller, and so are fetched with credentials.
+    #[serde(default)]
+    pub(crate) private: Vec<String>,
     /// Overrides `cache.invalidation` for this service's mutations.
     pub(crate) invalidation: Option<Invalidation>,
     /// Overrides `defaults.cache_control`.

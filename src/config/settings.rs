@@ -95,8 +95,14 @@ pub(crate) struct CacheSettings {
     pub(crate) enabled: bool,
     /// The longest that a response is kept.
     pub(crate) ttl: Time,
-    /// The memory that responses may take.
+    /// The memory that responses and parts may take together.
     pub(crate) max_size: Size,
+    /// Whether each service's answers are kept too, so that different pages and callers share them.
+    pub(crate) parts: bool,
+    /// For how long an expired entry is still served, while it is fetched again.
+    pub(crate) stale_while_revalidate: Time,
+    /// For how long an expired entry stands in for a service that is down.
+    pub(crate) stale_if_error: Time,
     /// How much a mutation purges.
     pub(crate) invalidation: Invalidation,
     /// How long a service goes uncached after a mutation that may still commit.
@@ -124,6 +130,9 @@ impl Default for CacheSettings {
             enabled: true,
             ttl: seconds(60),
             max_size: mebibytes(256),
+            parts: true,
+            stale_while_revalidate: seconds(0),
+            stale_if_error: seconds(0),
             invalidation: Invalidation::Lists,
             quarantine: seconds(5),
             purge_token: None,
@@ -157,6 +166,10 @@ pub(crate) struct CacheRule {
     pub(crate) depends_on: Vec<String>,
     /// For a mutation field: it purges everything of these types.
     pub(crate) purges: Vec<String>,
+    /// A reference such as `Review.product`, which never changes: this field concerns only the reviews of its parent.
+    pub(crate) by: Option<String>,
+    /// For a mutation field: it changes the members or order of these types' lists, and of no others.
+    pub(crate) lists: Option<Vec<String>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]

@@ -1,8 +1,11 @@
 //! What a run of a plan is given.
 
+use std::time::Duration;
+
 use tokio::time::Instant;
 
 use crate::budget::Budget;
+use crate::cache::{Parts, Start};
 use crate::config::Limits;
 use crate::fault::{Code, GatewayError};
 use crate::graph::{Graph, Provider, ServiceId};
@@ -25,6 +28,22 @@ pub(crate) struct Context<'a> {
     pub(crate) deadline: Instant,
     /// Whether to note what the cache needs to know.
     pub(crate) tracks_nodes: bool,
+    /// Present if the run may store parts.
+    pub(crate) parts: Option<PartAccess<'a>>,
+}
+
+/// How one query may use the cache of parts.
+#[derive(Clone, Copy)]
+pub(crate) struct PartAccess<'a> {
+    pub(crate) cache: &'a Parts,
+    /// When the read began. What it stores counts as being that old.
+    pub(crate) start: Start,
+    pub(crate) may_read: bool,
+    /// Whether to wait for a part that another request is fetching.
+    pub(crate) may_wait: bool,
+    /// How long ago a part may have expired, and how long if its service is down.
+    pub(crate) grace: Duration,
+    pub(crate) grace_if_error: Duration,
 }
 
 impl<'a> Context<'a> {

@@ -14,7 +14,7 @@ mod track;
 #[cfg(any(test, feature = "internals"))]
 pub(crate) use run::query_offline;
 
-pub(crate) use context::Context;
+pub(crate) use context::{Context, PartAccess};
 pub(crate) use respond::Format;
 pub(crate) use run::{Outcome, run_event, run_in_pieces, run_mutation, run_query, subscription_request};
 pub(crate) use track::foreseeable_dependencies;

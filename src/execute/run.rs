@@ -6,9 +6,9 @@ use futures_util::stream::{FuturesUnordered, StreamExt};
 use http::HeaderMap;
 
 use super::context::Context;
-use super::fetch::{Fetcher, Sent};
+use super::fetch::{Fetcher, Receipts, Sent, Wait};
 use super::respond::{FieldByField, Format, Piece, Pieces, Responded, write_whole};
-use super::track::{change_of, dependencies, further_change};
+use super::track::{change_of, dependencies, further_change, store_part};
 use crate::budget::Halt;
 use crate::cache::{Change, Dependencies};
 use crate::graph::ServiceId;
@@ -25,14 +25,27 @@ pub(crate) struct Outcome {
     pub(crate) dependencies: Option<Dependencies>,
     /// Whether it can be run again, and may then do without an error if it is planned without the cache in mind.
     pub(crate) identity_failed: bool,
+    /// How many parts came from the cache.
+    pub(crate) cached_parts: usize,
+    pub(crate) has_asked: bool,
+    /// Whether it holds anything that was read with the caller's credentials.
+    pub(crate) is_personal: bool,
+    pub(crate) met_an_outage: bool,
+    /// Whether it holds a part that has expired and should be fetched again.
+    pub(crate) needs_refresh: bool,
 }
 
 /// Hears of each change as soon as it is known, on whatever thread worked it out.
-pub(crate) type OnChange<'c> = &'c (dyn Fn(&Change) + Sync);
+pub(crate) type OnChange<'c> = &'c (dyn Fn(&mut Change) + Sync);
+
+enum Arrival {
+    Answer(Sent, Result<Answer, FetchError>),
+    OthersAnswer(Wait),
+}
 
 struct Execution<'a> {
     fetcher: Fetcher<'a>,
-    in_flight: FuturesUnordered<BoxFuture<'a, (Sent, Result<Answer, FetchError>)>>,
+    in_flight: FuturesUnordered<BoxFuture<'a, Arrival>>,
     /// Whether the only write so far was refused as invalid, so that nothing has run.
     was_invalid: bool,
 }
@@ -48,7 +61,11 @@ impl<'a> Execution<'a> {
     }
 
     async fn advance(&mut self) -> Result<(), Halt> {
-        self.compute(Fetcher::advance).await
+        self.compute(|fetcher| {
+            fetcher.advance()?;
+            fetcher.store_fresh_parts(|fetcher, part| store_part(fetcher, part))
+        })
+        .await
     }
 
     /// Sends what is ready, and takes in one answer. Gives false when there was nothing to wait for.
@@ -57,11 +74,22 @@ impl<'a> Execution<'a> {
         for (sent, body) in self.fetcher.take_requests() {
             let service = context.service(sent.service());
             self.in_flight.push(Box::pin(async move {
-                (sent, service.send(body, context.caller, context.deadline, context.budget).await)
+                let outcome = service.send(body, context.caller, context.deadline, context.budget).await;
+                Arrival::Answer(sent, outcome)
             }));
         }
-        let Some((sent, outcome)) = self.in_flight.next().await else { return Ok(false) };
-        self.fetcher.accept(sent, outcome);
+        for wait in self.fetcher.take_waits() {
+            self.in_flight.push(Box::pin(async move {
+                // After the deadline, the jobs' own request fails at once, and says why.
+                let _ = tokio::time::timeout_at(context.deadline, wait.ended()).await;
+                Arrival::OthersAnswer(wait)
+            }));
+        }
+        match self.in_flight.next().await {
+            Some(Arrival::Answer(sent, outcome)) => self.fetcher.accept(sent, outcome),
+            Some(Arrival::OthersAnswer(wait)) => self.fetcher.end_wait(wait),
+            None => return Ok(false),
+        }
         self.advance().await?;
         Ok(true)
     }
@@ -135,25 +163,26 @@ impl<'a> Execution<'a> {
             return self.finish_fetching().await;
         };
         made.is_unbounded |= answered.is_err();
-        self.report(&made, on_change).await;
+        self.report(&mut made, on_change).await;
         answered?;
         let joined = self.finish_fetching().await;
-        let further = self.compute(|fetcher| further_change(fetcher, field, &made)).await;
-        self.report(&further, on_change).await;
+        let mut further = self.compute(|fetcher| further_change(fetcher, field, &made)).await;
+        self.report(&mut further, on_change).await;
         joined
     }
 
-    async fn report(&mut self, change: &Change, on_change: OnChange<'_>) {
+    async fn report(&mut self, change: &mut Change, on_change: OnChange<'_>) {
         const STEPS_PER_NODE: usize = 20;
+        if change.is_empty() {
+            return;
+        }
         let report = |fetcher: &mut Fetcher<'a>| {
             // No limit may keep a purge from happening, so this only picks the thread.
             if fetcher.context().budget.make_room(change.nodes.len() * STEPS_PER_NODE) != Err(Halt::Paused) {
                 on_change(change);
             }
         };
-        if !change.is_empty() {
-            self.compute(report).await;
-        }
+        self.compute(report).await;
     }
 
     /// Sends nothing, and gives the request that starts the subscription, if any service serves its field.
@@ -188,12 +217,20 @@ impl<'a> Execution<'a> {
     }
 
     fn outcome(&mut self, Responded { body, has_errors, identity_failed }: Responded) -> Outcome {
+        let headers = self.fetcher.take_returned();
+        let (&Receipts { has_asked, is_personal, met_an_outage, .. }, parts) =
+            (self.fetcher.receipts(), self.fetcher.parts_used());
         Outcome {
             body: body.into(),
             has_errors,
-            headers: self.fetcher.take_returned(),
+            headers,
             dependencies: None,
             identity_failed,
+            cached_parts: parts.count,
+            has_asked,
+            is_personal,
+            met_an_outage,
+            needs_refresh: parts.needs_refresh,
         }
     }
 }
@@ -257,7 +294,7 @@ pub(crate) fn query_offline<'a>(context: &'a Context<'a>, mut respond: impl FnMu
         loop {
             fetcher.advance()?;
             unanswered.extend(fetcher.take_requests());
-            let Some((sent, Body::Query(json))) = unanswered.pop_front() else { break };
+            let Some((sent, Body::Query(json) | Body::PrivateQuery(json))) = unanswered.pop_front() else { break };
             let answer = respond(context.graph.service_name(sent.service()), &json);
             fetcher.accept(sent, Ok(Answer::of_json(answer)));
         }

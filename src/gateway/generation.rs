@@ -5,7 +5,7 @@ use futures_util::future::join_all;
 use super::miss::Landed;
 use super::operations::Operations;
 use super::persisted::Manifest;
-use crate::cache::{Flights, Purges, Store};
+use crate::cache::{Flights, Parts, Purges, Store};
 use crate::compose::{Composed, SchemaText, compose, load_schema};
 use crate::config::{Config, Diagnostic, Error};
 use crate::graph::Graph;
@@ -27,7 +27,8 @@ pub(crate) struct Generation {
     pub(super) schemas: Vec<SchemaText>,
     pub(super) manifest: Manifest,
     pub(super) operations: Operations,
-    pub(crate) store: Option<Store>,
+    pub(super) store: Option<Store>,
+    pub(super) parts: Option<Parts>,
     pub(super) flights: Flights<Landed>,
 }
 
@@ -70,13 +71,19 @@ impl Generation {
             }
         }
         let cache = &config.settings.cache;
+        let (mut store, mut parts) = (None, None);
+        if cache.enabled && !cache.ttl.0.is_zero() {
+            let stores = purges.new_stores(&blueprint.graph, cache);
+            (store, parts) = (Some(stores.0), stores.1);
+        }
         let differs = |old: &Self| old.config.settings != config.settings || old.schemas != schemas;
         Self {
             graph: blueprint.graph,
             edition: old.map_or(0, |old| old.edition + u64::from(differs(old))),
             manifest: blueprint.manifest,
             operations: Operations::new(&config.settings.limits),
-            store: if cache.enabled && !cache.ttl.0.is_zero() { Some(purges.new_store(cache)) } else { None },
+            store,
+            parts,
             flights: Flights::default(),
             services,
             schemas,
@@ -86,8 +93,14 @@ impl Generation {
 
     /// Frees the caches of a generation that has been replaced.
     pub(super) fn retire(&self) {
-        self.store.iter().for_each(Store::clear);
+        self.store.iter().chain(self.parts.iter().map(|parts| &parts.store)).for_each(Store::clear);
         self.operations.clear();
+    }
+
+    /// The number of responses, and the bytes of responses and parts.
+    pub(crate) fn cache_size(&self) -> (u64, u64) {
+        let (responses, bytes) = self.store.as_ref().map(Store::size).unwrap_or_default();
+        (responses, bytes + self.parts.as_ref().map_or(0, |parts| parts.store.size().1))
     }
 
     /// Other instances may cache even if this one does not.

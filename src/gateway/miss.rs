@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
+use futures_util::future::BoxFuture;
 use futures_util::stream::{self, BoxStream, StreamExt};
 use http::HeaderMap;
 use tokio::sync::{mpsc, oneshot};
@@ -12,9 +13,9 @@ use tokio::sync::{mpsc, oneshot};
 use super::reply::{CacheStatus, Reply};
 use super::run::Run;
 use super::{Gateway, Generation};
-use crate::budget::{movable, steps_for_bytes};
+use crate::budget::{Budget, movable, steps_for_bytes};
 use crate::cache::{Entry, Joined, Payload, Start, Store};
-use crate::execute::{Context, Format, Outcome, foreseeable_dependencies, run_in_pieces, run_query};
+use crate::execute::{Context, Format, Outcome, PartAccess, foreseeable_dependencies, run_in_pieces, run_query};
 
 const STEPS_PER_TAG: usize = 12;
 /// The followers of a fetch that a purge overtook share one more, and then each makes its own.
@@ -27,6 +28,10 @@ pub(super) struct Storing {
     pub(super) public_length: usize,
     pub(super) start: Start,
     pub(super) is_refetch: bool,
+    /// Whether the response itself is worth storing, and not only its parts.
+    pub(super) is_admitted: bool,
+    /// The response that was stored before, if it has only expired.
+    pub(super) expired: Option<Arc<Entry>>,
 }
 
 pub(super) struct Miss {
@@ -34,6 +39,8 @@ pub(super) struct Miss {
     storing: Option<Storing>,
     /// Since when it has waited for others' fetches, if that counts towards its timeout.
     waiting_since: Option<Instant>,
+    /// How long ago what it takes from the cache may have expired.
+    grace: Duration,
 }
 
 /// A response, and what became of it in the cache.
@@ -45,15 +52,58 @@ pub(super) struct Landed {
 
 impl Miss {
     pub(super) fn new(run: Run, storing: Option<Storing>) -> Self {
-        Self { run, storing, waiting_since: None }
+        Self { run, storing, waiting_since: None, grace: Duration::ZERO }
     }
 
-    pub(super) async fn fetch_or_share(mut self) -> Reply {
+    pub(super) async fn answer(mut self) -> Reply {
+        self.grace = self.run.generation.config.settings.cache.stale_while_revalidate.0;
+        match self.expired_within(self.grace) {
+            Some(reply) => {
+                self.refresh();
+                reply
+            }
+            None => self.fetch_or_share().await,
+        }
+    }
+
+    /// The response that was stored before, if no purge has concerned it and it expired no longer ago than `grace`.
+    fn expired_within(&self, grace: Duration) -> Option<Reply> {
+        let (store, entry) = (self.run.generation.store.as_ref()?, self.storing.as_ref()?.expired.as_ref()?);
+        if entry.lasts(Instant::now(), grace) && store.is_valid(entry) { Some(Reply::from_cache(entry)) } else { None }
+    }
+
+    /// Runs the query again in the background, from nothing that has expired.
+    fn refresh(mut self) {
+        let (Some(storing), Some(store)) = (&mut self.storing, &self.run.generation.store) else { return };
+        (storing.start, storing.expired) = (store.now(), None);
+        self.run.budget = Budget::new(&self.run.generation.config.settings.limits);
+        let again: BoxFuture<'static, Reply> = Box::pin(Self::new(self.run, self.storing).fetch_or_share());
+        tokio::spawn(movable(again));
+    }
+
+    fn context(&self) -> Context<'_> {
+        let generation = &self.run.generation;
+        let parts = generation.parts.as_ref().zip(self.storing.as_ref()).map(|(cache, storing)| PartAccess {
+            cache,
+            start: storing.start,
+            may_read: !storing.is_refetch,
+            may_wait: !storing.is_refetch && !self.run.planned.was_unstorable.load(Ordering::Relaxed),
+            grace: self.grace,
+            grace_if_error: generation.config.settings.cache.stale_if_error.0,
+        });
+        Context {
+            tracks_nodes: self.storing.as_ref().is_some_and(|storing| storing.is_admitted),
+            parts,
+            ..self.run.context()
+        }
+    }
+
+    async fn fetch_or_share(mut self) -> Reply {
         let generation = Arc::clone(&self.run.generation);
         for _ in 0..MOST_FLIGHTS_FOLLOWED {
             let (Some(store), Some(storing)) = (&generation.store, &self.storing) else { break };
             // Waiting for an answer that turns out not to be for sharing would only double the time.
-            if storing.is_refetch || self.run.planned.was_unstorable.load(Ordering::Relaxed) {
+            if storing.is_refetch || !storing.is_admitted || self.run.planned.was_unstorable.load(Ordering::Relaxed) {
                 break;
             }
             let (key, start) = (Arc::clone(&storing.key), storing.start);
@@ -89,7 +139,7 @@ impl Miss {
     }
 
     async fn fetch(mut self) -> Landed {
-        let mut context = Context { tracks_nodes: self.storing.is_some(), ..self.run.context() };
+        let mut context = self.context();
         if let Some(since) = self.waiting_since {
             context.deadline -= since.elapsed();
         }
@@ -99,23 +149,37 @@ impl Miss {
             let context = Context { tracks_nodes: false, deadline, ..self.run.context() };
             outcome = Box::pin(run_query(&context)).await;
         }
-        self.land(outcome, Vec::new()).await
+        if outcome.has_errors
+            && outcome.met_an_outage
+            && let Some(reply) = self.expired_within(self.run.generation.config.settings.cache.stale_if_error.0)
+        {
+            return Landed { reply, entry: None };
+        }
+        let needs_refresh = outcome.needs_refresh;
+        let landed = self.land(outcome, Vec::new()).await;
+        if needs_refresh {
+            self.refresh();
+        }
+        landed
     }
 
     /// Stores the response if it may be stored.
     async fn land(&self, outcome: Outcome, earlier: Vec<Bytes>) -> Landed {
         let (run, payload, mut entry) = (&self.run, Payload::new(earlier, outcome.body), None);
-        let Generation { graph, services, store, .. } = &*run.generation;
-        if let (Some(storing), Some(store)) = (&self.storing, store) {
+        let Generation { graph, store, .. } = &*run.generation;
+        if let (Some(storing), Some(store)) = (&self.storing, store)
+            && storing.is_admitted
+            && !outcome.needs_refresh
+        {
             let mut was_overtaken = false;
             if let Some(found) = &outcome.dependencies {
                 // `node` may reach any service, but an answer for which no credential was sent is everyone's.
-                let is_public = !found.services.is_empty()
-                    && found.services.iter().all(|service| services[service.index()].credential_headers().is_empty());
-                let key = if is_public { &storing.key[..storing.public_length] } else { &storing.key };
+                let is_public = !found.services.is_empty() && !outcome.is_personal;
+                let key =
+                    if is_public { storing.key[..storing.public_length].into() } else { Arc::clone(&storing.key) };
                 let insert = || {
                     run.budget.spend(found.nodes.len() * STEPS_PER_TAG + steps_for_bytes(payload.body.len())).ok()?;
-                    let entry = store.insert(key, &payload, graph, found, storing.start);
+                    let entry = store.insert(&key, &payload.earlier, &payload.body, graph, found, storing.start);
                     was_overtaken = entry.is_none() && store.has_purged(graph, found, storing.start);
                     entry
                 };
@@ -124,7 +188,12 @@ impl Miss {
             run.planned.was_unstorable.store(entry.is_none() && !was_overtaken, Ordering::Relaxed);
         }
         let reply = Reply {
-            status: self.status(entry.is_some()),
+            status: if outcome.cached_parts > 0 && !outcome.has_asked {
+                CacheStatus::Hit
+            } else {
+                self.status(entry.is_some())
+            },
+            cached_parts: outcome.cached_parts,
             payload: entry.as_ref().map_or_else(|| Arc::new(payload), |entry| Arc::clone(&entry.payload)),
             headers: if outcome.headers.is_empty() { None } else { Some(Box::new(outcome.headers)) },
             has_errors: outcome.has_errors,
@@ -150,7 +219,7 @@ impl Gateway {
         let status = miss.status(false);
         let client = sender.clone();
         let work = movable(async move {
-            let (context, mut start, mut earlier) = (miss.run.context(), Some(start), Vec::new());
+            let (context, mut start, mut earlier) = (miss.context(), Some(start), Vec::new());
             let mut emit = |piece: Bytes, headers: &HeaderMap| {
                 if let Some(start) = start.take() {
                     let _ = start.send(headers.clone());
@@ -175,8 +244,13 @@ impl Gateway {
             }
         });
         let headers = started.await.ok().map(Box::new);
-        let reply =
-            Reply { payload: Arc::new(Payload::new(Vec::new(), Bytes::new())), headers, status, has_errors: false };
+        let reply = Reply {
+            payload: Arc::new(Payload::new(Vec::new(), Bytes::new())),
+            headers,
+            status,
+            cached_parts: 0,
+            has_errors: false,
+        };
         (reply, Some(stream::poll_fn(move |context| receiver.poll_recv(context)).boxed()))
     }
 }

@@ -4,6 +4,7 @@ mod generation;
 mod miss;
 mod mutation;
 mod operations;
+mod parents;
 mod persisted;
 mod purge;
 mod query;

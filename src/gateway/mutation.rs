@@ -5,10 +5,11 @@ use std::sync::Arc;
 use apollo_compiler::ast::OperationType;
 use foldhash::HashSet;
 
+use super::parents::look_up_parents;
 use super::run::{Prepared, Run};
 use super::{CacheStatus, Gateway, Reply};
 use crate::budget::movable;
-use crate::cache::{AFTER, Change, Payload, Purge};
+use crate::cache::{AFTER, Change, Parents, Payload, Purge};
 use crate::execute::{Context, Outcome, run_mutation};
 use crate::fault::{Code, GatewayError, RequestError};
 use crate::upstream::Caller;
@@ -53,22 +54,30 @@ impl Gateway {
             payload: Arc::new(Payload::new(Vec::new(), outcome.body)),
             headers: Some(Box::new(outcome.headers)),
             status: CacheStatus::Mutation,
+            cached_parts: 0,
             has_errors: outcome.has_errors,
         })
     }
 
     async fn run_to_end(self, mut run: Run) -> Outcome {
-        let context = run.context();
-        let (deadline, mut outcome) =
-            (context.deadline, run_mutation(&context, &|change| self.purge_for(&run, change)).await);
+        let deadline = run.context().deadline;
+        let parents = Box::pin(look_up_parents(&run, deadline)).await;
+        let mut outcome = self.write(&run, deadline, &parents).await;
         // Nothing has run, and the fields that the gateway added may be why. Files can be sent only once.
         if outcome.identity_failed && run.uploads.is_none() && run.drop_identities().await.is_ok() {
-            let context = Context { deadline, ..run.context() };
-            outcome = Box::pin(run_mutation(&context, &|change| self.purge_for(&run, change))).await;
+            outcome = Box::pin(self.write(&run, deadline, &parents)).await;
         }
         self.purge_if_outdated(&run);
         outcome.headers.insert(AFTER, self.shared.purges.receipt().await);
         outcome
+    }
+
+    async fn write(&self, run: &Run, deadline: tokio::time::Instant, parents: &Parents) -> Outcome {
+        let purge = |change: &mut Change| {
+            change.parents.extend(parents);
+            self.purge_for(run, change);
+        };
+        run_mutation(&Context { deadline, ..run.context() }, &purge).await
     }
 
     /// Ends the mutations that are still running, and waits until each has purged what it may yet change.

@@ -167,7 +167,7 @@ impl Generation {
                 let (variant, rejected) = (&Variant::default(), &Rejected::default());
                 only_plan = Some(self.plan(
                     &operation,
-                    Options { variant, tracks_nodes: self.tracks_nodes(), rejected },
+                    Options { variant, tracks_nodes: self.tracks_nodes(), keeps_parts: self.parts.is_some(), rejected },
                     budget,
                 )?);
             }
@@ -197,7 +197,12 @@ impl Generation {
             return Ok(planned);
         }
         let plan_and_keep = || {
-            let options = Options { variant, tracks_nodes: self.tracks_nodes(), rejected: &Rejected::default() };
+            let options = Options {
+                variant,
+                tracks_nodes: self.tracks_nodes(),
+                keeps_parts: self.parts.is_some(),
+                rejected: &Rejected::default(),
+            };
             let planned = self.plan(&parsed.operation, options, budget)?;
             let weight = parsed.operation_weight + planned.plan.weight() + size_of_val(&variant.switches[..]);
             keep(&self.operations.variants, key.clone(), &planned, weight);
@@ -213,12 +218,16 @@ impl Generation {
         budget: &Budget,
     ) -> Result<Arc<PlannedOperation>, GatewayError> {
         let plan = crate::plan::plan(&self.graph, operation, options, budget)?;
-        let services = || plan.services.iter().map(|service| &self.services[service.index()]);
-        let mut credentials: Vec<HeaderName> =
-            services().flat_map(|service| service.credential_headers()).cloned().collect();
+        let mut kinds: Vec<_> =
+            plan.fetches.iter().filter_map(|fetch| Some((fetch.provider.service()?, fetch.is_private))).collect();
+        kinds.sort_unstable();
+        kinds.dedup();
+        let headers =
+            || kinds.iter().map(|&(service, is_private)| self.services[service.index()].credential_headers(is_private));
+        let mut credentials: Vec<HeaderName> = headers().flatten().cloned().collect();
         credentials.sort_by(|a, b| a.as_str().cmp(b.as_str()));
         credentials.dedup();
-        let has_public_service = services().any(|service| service.credential_headers().is_empty());
+        let has_public_service = headers().any(<[HeaderName]>::is_empty);
         Ok(Arc::new(PlannedOperation {
             operation: Arc::clone(operation),
             plan,

@@ -4,7 +4,7 @@ use http::HeaderValue;
 use serde::Deserialize;
 
 use super::Gateway;
-use crate::cache::Purge;
+use crate::cache::{Change, Purge};
 use crate::fault::{Code, GatewayError, excerpt};
 use crate::graph::Graph;
 use crate::id::{Buffer, key_hash};
@@ -44,7 +44,9 @@ impl PurgeRequest {
             let mut buffer = Buffer::new();
             let node = graph.require_global_id(id, &mut buffer)?;
             if let Some(info) = &graph[node.ty].node {
-                purge.add_nodes(graph, info.owner, &[(node.ty, key_hash(node.key))], &[]);
+                let mut change = Change::nothing(info.owner);
+                change.nodes.insert((node.ty, key_hash(node.key)));
+                purge.add_nodes(graph, &change);
             }
         }
         for name in &self.types {

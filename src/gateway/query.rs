@@ -1,5 +1,8 @@
 //! Answers a query from the cache if it can.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use bytes::Bytes;
 use futures_util::stream::{self, BoxStream, StreamExt};
 use http::{HeaderMap, header};
@@ -8,11 +11,12 @@ use smallvec::SmallVec;
 use super::Gateway;
 use super::miss::{Miss, Storing};
 use super::operations::PlannedOperation;
-use super::reply::{CacheStatus, Reply};
+use super::reply::Reply;
 use super::run::Prepared;
+use crate::cache::{Entry, Payload, Start, Store};
 use crate::execute::Format;
 use crate::fault::RequestError;
-use crate::upstream::{Caller, is_hop_by_hop, list_items};
+use crate::upstream::{Caller, list_items, write_credentials};
 
 type Key = SmallVec<[u8; 256]>;
 
@@ -23,24 +27,29 @@ fn key_of(
     headers: &HeaderMap,
     format: Option<Format>,
 ) -> (Key, usize) {
-    fn push(key: &mut Key, part: &[u8]) {
-        key.extend_from_slice(&(part.len() as u64).to_le_bytes());
-        key.extend_from_slice(part);
-    }
     let mut key = Key::from_slice(&prepared.parsed.digest);
     key.push(format.map_or(0, |format| format as u8 + 1));
-    push(&mut key, prepared.raw_variables.as_bytes());
+    key.extend_from_slice(&(prepared.raw_variables.len() as u64).to_le_bytes());
+    key.extend_from_slice(prepared.raw_variables.as_bytes());
     let public_length = key.len();
-    for name in &planned.credentials {
-        if headers.contains_key(name) && !is_hop_by_hop(name, headers) {
-            for value in headers.get_all(name) {
-                key.push(1);
-                push(&mut key, value.as_bytes());
-            }
-        }
-        key.push(0);
-    }
+    write_credentials(&planned.credentials, headers, |bytes| key.extend_from_slice(bytes));
     (key, public_length)
+}
+
+/// The response that all callers share, or else this caller's own.
+fn find(
+    store: &Store,
+    key: &[u8],
+    public_length: usize,
+    planned: &PlannedOperation,
+    start: Start,
+) -> Option<Arc<Entry>> {
+    let public =
+        if planned.has_public_service && public_length < key.len() { store.get(&key[..public_length]) } else { None };
+    match public {
+        Some(entry) if entry.lasts(start.instant(), Duration::ZERO) => Some(entry),
+        expired => store.get(key).or(expired),
+    }
 }
 
 impl Gateway {
@@ -53,7 +62,7 @@ impl Gateway {
     ) -> Result<(Reply, Option<BoxStream<'static, Bytes>>), RequestError> {
         let planned = prepared.plan(format.is_some()).await?;
         let format = if planned.plan.is_incremental { format } else { None };
-        let (purges, metrics) = (&self.shared.purges, self.shared.metrics.as_ref());
+        let purges = &self.shared.purges;
         let asks = |directive: &str| {
             list_items(&caller.headers, header::CACHE_CONTROL).any(|item| item.eq_ignore_ascii_case(directive))
         };
@@ -67,34 +76,33 @@ impl Gateway {
             // In this order, so that the clock includes the purge that a receipt names.
             let is_refetch = asks("no-cache") || !purges.has_seen(&caller.headers);
             let start = purges.now();
-            let public =
-                || Some(&key[..public_length]).filter(|public| planned.has_public_service && public.len() < key.len());
-            if !is_refetch
-                && let Some(payload) = public()
-                    .and_then(|key| store.get(key, start.instant()))
-                    .or_else(|| store.get(&key, start.instant()))
-            {
-                if let Some(metrics) = metrics {
-                    metrics.cache_hits.inc();
-                }
-                let pieces = format.map(|_| {
-                    stream::iter(payload.earlier.iter().chain([&payload.body]).cloned().collect::<Vec<_>>()).boxed()
-                });
-                return Ok((Reply { payload, headers: None, status: CacheStatus::Hit, has_errors: false }, pieces));
+            let found = if is_refetch { None } else { find(store, &key, public_length, &planned, start) };
+            if let Some(entry) = found.as_ref().filter(|entry| entry.lasts(start.instant(), Duration::ZERO)) {
+                self.count_query(true);
+                let Payload { earlier, body, .. } = &*entry.payload;
+                let pieces =
+                    format.map(|_| stream::iter(earlier.iter().chain([body]).cloned().collect::<Vec<_>>()).boxed());
+                return Ok((Reply::from_cache(entry), pieces));
             }
-            if let Some(metrics) = metrics {
-                metrics.cache_misses.inc();
-            }
-            storing = Some(Storing { key: key[..].into(), public_length, start, is_refetch });
+            let is_admitted = is_refetch || found.is_some() || store.admits(&key);
+            storing =
+                Some(Storing { key: key[..].into(), public_length, start, is_refetch, is_admitted, expired: found });
+            self.count_query(false);
         }
         // Boxed, so that a hit's future stays small.
         let fetch = async {
             let miss = Miss::new(prepared.bind(planned, caller).await?, storing);
             Ok(match format {
                 Some(format) => self.in_pieces(miss, format).await,
-                None => (miss.fetch_or_share().await, None),
+                None => (miss.answer().await, None),
             })
         };
         Box::pin(fetch).await
+    }
+
+    fn count_query(&self, is_hit: bool) {
+        if let Some(metrics) = &self.shared.metrics {
+            if is_hit { &metrics.cache_hits } else { &metrics.cache_misses }.inc();
+        }
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use http::HeaderMap;
 
-use crate::cache::Payload;
+use crate::cache::{Entry, Payload};
 
 #[derive(Clone)]
 pub(crate) struct Reply {
@@ -12,12 +12,15 @@ pub(crate) struct Reply {
     /// Headers for the client: those that services returned, and a mutation's receipt.
     pub(crate) headers: Option<Box<HeaderMap>>,
     pub(crate) status: CacheStatus,
+    /// How many of its parts came from the cache, if it was put together for this request.
+    pub(crate) cached_parts: usize,
     pub(crate) has_errors: bool,
 }
 
 /// What the cache did, in the terms of [RFC 9211](https://www.rfc-editor.org/rfc/rfc9211).
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum CacheStatus {
+    /// No service was asked.
     Hit,
     Miss {
         is_stored: bool,
@@ -30,4 +33,16 @@ pub(crate) enum CacheStatus {
     },
     Bypassed,
     Mutation,
+}
+
+impl Reply {
+    pub(super) fn from_cache(entry: &Entry) -> Self {
+        Self {
+            payload: Arc::clone(&entry.payload),
+            headers: None,
+            status: CacheStatus::Hit,
+            cached_parts: 0,
+            has_errors: false,
+        }
+    }
 }

@@ -34,7 +34,7 @@ pub(super) struct Run {
     pub(super) planned: Arc<PlannedOperation>,
     variables: Variables,
     variant: Variant,
-    bound: Bound,
+    pub(super) bound: Bound,
     pub(super) caller: Caller,
     pub(super) uploads: Option<Uploads>,
 }
@@ -52,20 +52,24 @@ impl Gateway {
             None => Box::pin(generation.parse(document.text(), name, &budget)).await?,
         };
         self.shared.registered.register(document);
-        Ok(Prepared {
+        Ok(Prepared::new(generation, parsed, &request.variables, budget))
+    }
+}
+
+impl<'r> Prepared<'r> {
+    fn new(generation: Arc<Generation>, parsed: Arc<Parsed>, raw_variables: &'r str, budget: Budget) -> Self {
+        Self {
             generation,
             parsed,
-            raw_variables: &request.variables,
+            raw_variables,
             budget,
             variables: None,
             variant: Variant::default(),
             files: Vec::new(),
             uploads: None,
-        })
+        }
     }
-}
 
-impl Prepared<'_> {
     pub(crate) fn kind(&self) -> OperationType {
         self.parsed.operation.kind()
     }
@@ -142,7 +146,11 @@ impl Generation {
             }
             // The prebuilt text would send the refused argument, so this request gets a plan without that field.
             rejected.extend(bound.rejected.drain());
-            planned = self.plan(&planned.operation, Options { variant, tracks_nodes, rejected: &rejected }, budget)?;
+            planned = self.plan(
+                &planned.operation,
+                Options { variant, tracks_nodes, keeps_parts: self.parts.is_some(), rejected: &rejected },
+                budget,
+            )?;
         }
     }
 }
@@ -152,11 +160,22 @@ impl Run {
     pub(super) async fn drop_identities(&mut self) -> Result<(), GatewayError> {
         let Self { generation, budget, planned, variables, variant, .. } = &*self;
         let plan_again = || {
-            let options = Options { variant, tracks_nodes: false, rejected: &Rejected::default() };
+            let options = Options { variant, tracks_nodes: false, keeps_parts: false, rejected: &Rejected::default() };
             generation.bind(&generation.plan(&planned.operation, options, budget)?, variables, variant, false, budget)
         };
         (self.planned, self.bound) = budget.compute(plan_again).await?;
         Ok(())
+    }
+
+    /// A query of the gateway's own, on behalf of this run's caller.
+    pub(super) async fn own_query(&self, text: &str, variables: &str) -> Result<Self, RequestError> {
+        let generation = Arc::clone(&self.generation);
+        let budget = Budget::new(&generation.config.settings.limits);
+        let parsed = match generation.known(text, None) {
+            Some(parsed) => parsed,
+            None => generation.parse(text, None, &budget).await?,
+        };
+        Prepared::new(generation, parsed, variables, budget).into_run(self.caller.clone()).await
     }
 
     /// The request's time starts now.
@@ -175,6 +194,7 @@ impl Run {
             uploads: self.uploads.as_ref(),
             deadline: Instant::now() + settings.server.request_timeout.0,
             tracks_nodes: generation.tracks_nodes(),
+            parts: None,
         }
     }
 }

@@ -16,6 +16,7 @@ pub(crate) type OrderedMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::Rand
 
 define_index_type! { pub(crate) struct TypeId = u32; }
 define_index_type! { pub(crate) struct ServiceId = u16; }
+define_index_type! { pub(crate) struct RelationId = u32; }
 
 /// What the names in one service's schema say of its keys. The names are own ones, in lower case and singular.
 #[derive(Default)]
@@ -62,6 +63,7 @@ pub(crate) struct Graph {
     pub(crate) services: IndexVec<ServiceId, ServiceInfo>,
     pub(crate) types: OrderedMap<Name, TypeDef>,
     pub(crate) roots: [Option<TypeId>; 3],
+    pub(crate) relations: IndexVec<RelationId, Relation>,
     /// False when ids reach clients as the services spell them.
     pub(crate) translates_ids: bool,
 }
@@ -127,6 +129,8 @@ pub(crate) struct TypeDef {
     pub(crate) rule: Option<Arc<CacheRule>>,
     /// What the lists among a plain object's own fields can hold. Its other fields may sum those up.
     pub(crate) listed: Vec<TypeId>,
+    /// The references of this type that rules name in `by`.
+    pub(crate) relations: Vec<RelationId>,
     pub(crate) holds: OnceLock<Vec<TypeId>>,
 }
 
@@ -153,6 +157,8 @@ pub(crate) struct TypeSource {
     pub(crate) dialect: Dialect,
     /// The service takes this interface for an object type, and cannot tell its implementations apart.
     pub(crate) is_interface_object: bool,
+    /// All of it depends on the caller, though its service is public.
+    pub(crate) is_private: bool,
     /// A Federation entity's keys, resolvable or not.
     pub(crate) keys: Vec<FieldSet>,
 }
@@ -174,6 +180,8 @@ pub(crate) struct FieldDef {
     pub(crate) kind: FieldKind,
     pub(crate) is_visible: bool,
     pub(crate) sources: Vec<FieldSource>,
+    /// The node type that a link takes this field for a key of.
+    pub(crate) refers_to: Option<TypeId>,
     pub(crate) rule: Option<Arc<CacheRule>>,
 }
 
@@ -209,6 +217,8 @@ pub(crate) struct FieldSource {
     pub(crate) is_hidden: bool,
     /// Served only where `@provides` says so.
     pub(crate) is_external: bool,
+    /// It depends on the caller, though its service is public.
+    pub(crate) is_private: bool,
     pub(crate) requires: FieldSet,
     pub(crate) provides: FieldSet,
 }
@@ -266,11 +276,23 @@ pub(crate) enum Batching {
     ById,
 }
 
-#[derive(Default)]
+/// A reference from a node or entity to its parent, which never changes.
+pub(crate) struct Relation {
+    /// Such as `Review.product`.
+    pub(crate) coordinate: String,
+    pub(crate) child: TypeId,
+    /// The child's field that the rule names, and the one that its service holds the reference in.
+    pub(crate) field: Name,
+    pub(crate) held_in: Name,
+}
+
+#[derive(Debug, Default)]
 pub(crate) struct CacheRule {
     pub(crate) ttl: Option<Duration>,
     pub(crate) depends_on: Vec<TypeId>,
     pub(crate) purges: Vec<TypeId>,
+    pub(crate) by: Vec<RelationId>,
+    pub(crate) lists: Option<Vec<TypeId>>,
 }
 
 impl CacheRule {
@@ -281,6 +303,8 @@ impl CacheRule {
             ttl: earlier.ttl.into_iter().chain(self.ttl).min(),
             depends_on: [&earlier.depends_on[..], &self.depends_on].concat(),
             purges: [&earlier.purges[..], &self.purges].concat(),
+            by: [&earlier.by[..], &self.by].concat(),
+            lists: self.lists.clone().or_else(|| earlier.lists.clone()),
         }));
     }
 }

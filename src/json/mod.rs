@@ -234,6 +234,11 @@ impl Tape {
         self.token(value).marked
     }
 
+    /// Whether the value, or any inside it, is marked.
+    pub(crate) fn has_marks(&self, value: Ref) -> bool {
+        self.tokens[value.0 as usize..self.after(value) as usize].iter().any(|token| token.marked)
+    }
+
     pub(crate) fn mark(&mut self, value: Ref) {
         self.tokens[value.0 as usize].marked = true;
     }

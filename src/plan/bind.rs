@@ -38,6 +38,8 @@ pub(crate) struct NamedNode {
     pub(crate) key_hash: u64,
     /// False if the service sees only the key, and may take it for one of another type.
     pub(crate) is_certain: bool,
+    /// In a mutation, the key itself, if a `by` rule may need the node's parents to be looked up.
+    pub(crate) key: Option<Box<[u8]>>,
 }
 
 /// A string or a number in a mutation's arguments that names no node for certain, and may yet be a key.
@@ -300,7 +302,8 @@ impl Binder<'_> {
         }
         if let Some(Identified { ty, key }) = node {
             let is_certain = expected.is_some() || graph.dialect(self.service.into(), Some(ty)) != Dialect::Local;
-            self.bound.nodes.push(NamedNode { ty, key_hash: key_hash(key), is_certain });
+            let kept = if self.is_mutation && !graph[ty].relations.is_empty() { Some(key.into()) } else { None };
+            self.bound.nodes.push(NamedNode { ty, key_hash: key_hash(key), is_certain, key: kept });
         }
         Ok(())
     }

@@ -14,7 +14,7 @@ use index_vec::{IndexVec, define_index_type};
 use smallvec::SmallVec;
 
 use crate::fault::GatewayError;
-use crate::graph::{Batching, CacheRule, IdUse, InputSource, KeyTarget, Kind, Provider, ServiceId, TypeId};
+use crate::graph::{Batching, CacheRule, IdUse, InputSource, KeyTarget, Kind, Provider, RelationId, ServiceId, TypeId};
 
 define_index_type! { pub(crate) struct ShapeId = u32; }
 define_index_type! { pub(crate) struct ObjectId = u32; }
@@ -73,6 +73,8 @@ pub(crate) struct ObjectPlan {
     pub(crate) tracking: Tracking,
     /// For an object in a mutation's result that is no node: how the nodes in it are found.
     pub(crate) lookout: Option<Box<Lookout>>,
+    /// For a node that a write names: the fields that say whose it is.
+    pub(crate) references: Vec<(RelationId, FieldId)>,
 }
 
 pub(crate) struct Part {
@@ -205,6 +207,8 @@ pub(crate) struct Leaf {
     pub(crate) id: IdUse,
     /// Whether the service's own type for it is numeric.
     pub(crate) is_number: bool,
+    /// The node type that a link takes it for a key of.
+    pub(crate) refers_to: Option<TypeId>,
 }
 
 /// A field of `__schema` or `__type`.
@@ -252,6 +256,19 @@ pub(crate) struct Fetch {
     /// For a root call, its fields. For a field call, all that follows its parameters.
     pub(crate) text: Text,
     pub(crate) reach: Reach,
+    /// Whether it needs the caller's credentials, though its service is public.
+    pub(crate) is_private: bool,
+    /// Present if its answers may be kept as parts.
+    pub(crate) signature: Option<Box<Signature>>,
+}
+
+/// What a fetch asks, in a form that is the same in every operation that asks it.
+#[derive(Clone)]
+pub(crate) struct Signature {
+    /// Of the service, the resolver and the selection.
+    pub(crate) digest: [u8; 32],
+    /// The arguments, in the order that the digest counts them.
+    pub(crate) variables: Vec<VariableId>,
 }
 
 /// For each later step, the services that something can lead to.

@@ -9,7 +9,7 @@ use smallvec::{Array, SmallVec};
 
 use super::model::{
     Call, DeclaredWrite, Deferred, Fetch, FieldPlan, GateKind, Group, Lookout, Meta, ObjectPlan, Outcomes, Plan,
-    Source, Stream, Text, Tracking,
+    Signature, Source, Stream, Text, Tracking,
 };
 use crate::fault::GatewayError;
 use crate::operation::{allocated, weigh_all, weigh_name};
@@ -71,6 +71,7 @@ fn weigh_tracking(object: &ObjectPlan) -> usize {
     });
     let writes = object.fields.iter().filter_map(|field| field.write.as_ref());
     key + lookout
+        + buffer(&object.references)
         + writes.map(|write| allocated(size_of::<DeclaredWrite>()) + weigh_outcomes(&write.outcomes)).sum::<usize>()
 }
 
@@ -106,7 +107,8 @@ fn weigh_fetch(fetch: &Fetch) -> usize {
         }
         Call::IdsInArgument { .. } | Call::IdsInField(_) => 0,
     };
-    call + weigh_text(&fetch.text) + spilled(&fetch.reach.0)
+    let signature = fetch.signature.as_ref().map_or(0, |it| allocated(size_of::<Signature>()) + buffer(&it.variables));
+    call + signature + weigh_text(&fetch.text) + spilled(&fetch.reach.0)
 }
 
 fn weigh_text(text: &Text) -> usize {

@@ -25,8 +25,7 @@ pub(super) async fn ready(State(gateway): State<Gateway>) -> Response {
 
 pub(super) async fn metrics(State(gateway): State<Gateway>) -> Response {
     let Some(metrics) = &gateway.shared.metrics else { return StatusCode::NOT_FOUND.into_response() };
-    let (entries, bytes) =
-        gateway.generation().ok().and_then(|generation| Some(generation.store.as_ref()?.size())).unwrap_or_default();
+    let (entries, bytes) = gateway.generation().map(|generation| generation.cache_size()).unwrap_or_default();
     metrics.cache_entries.set(entries as i64);
     metrics.cache_bytes.set(bytes as i64);
     metrics.cache_in_sync.set(gateway.shared.purges.is_in_sync().into());

@@ -146,5 +146,7 @@ pub(super) fn add_headers(reply: Reply, is_get: bool, headers: &mut HeaderMap) {
         CacheStatus::Bypassed => const { HeaderValue::from_static("nodestitch; fwd=bypass") },
         CacheStatus::Mutation => const { HeaderValue::from_static("nodestitch; fwd=method") },
     };
-    headers.append(CACHE_STATUS, status);
+    let detailed = |count| HeaderValue::try_from(format!("{}; detail=parts-{count}", status.to_str().ok()?)).ok();
+    let detailed = if reply.cached_parts > 0 { detailed(reply.cached_parts) } else { None };
+    headers.append(CACHE_STATUS, detailed.unwrap_or(status));
 }

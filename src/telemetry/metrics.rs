@@ -17,6 +17,7 @@ pub(crate) struct Metrics {
     request_duration: Histogram,
     service_duration: Family<ServiceLabels, Histogram, fn() -> Histogram>,
     service_errors: Family<ServiceLabels, Counter>,
+    parts: Family<ServiceLabels, Counter>,
     reloads: Family<Words<1>, Counter>,
     pub(crate) cache_hits: Counter,
     pub(crate) cache_misses: Counter,
@@ -49,11 +50,12 @@ impl Metrics {
             request_duration: add(all, "request_duration_seconds", "Time until a response starts", latency_histogram()),
             service_duration: add(all, "service_duration_seconds", "Time that a service takes to answer", by_service),
             service_errors: add(all, "service_errors", "Failed fetches by service and kind", Family::default()),
+            parts: add(all, "cache_parts", "Parts looked for in the cache, by service and outcome", Family::default()),
             reloads: add(all, "reloads", "Reloads by outcome", Family::default()),
             cache_hits: add(all, "cache_hits", "Queries answered from the cache", Counter::default()),
             cache_misses: add(all, "cache_misses", "Queries not answered from the cache", Counter::default()),
             cache_purges: add(all, "cache_purges", "Purges applied, from any instance", Counter::default()),
-            cache_bytes: add(all, "cache_size_bytes", "Memory taken by cached responses", Gauge::default()),
+            cache_bytes: add(all, "cache_size_bytes", "Memory taken by cached responses and parts", Gauge::default()),
             cache_entries: add(all, "cache_entries", "Cached responses", Gauge::default()),
             cache_in_sync: add(
                 all,
@@ -77,7 +79,16 @@ impl Metrics {
     pub(crate) fn of_service(&self, name: &str) -> ServiceMetrics {
         let labels = vec![("service", name.to_owned())];
         let duration = self.service_duration.get_or_create(&labels).clone();
-        ServiceMetrics { duration, errors: self.service_errors.clone(), labels }
+        let parts = |outcome: &str| {
+            self.parts.get_or_create(&[&labels[..], &[("outcome", outcome.to_owned())]].concat()).clone()
+        };
+        ServiceMetrics {
+            duration,
+            errors: self.service_errors.clone(),
+            part_hits: parts("hit"),
+            part_misses: parts("miss"),
+            labels,
+        }
     }
 
     pub(crate) fn render(&self) -> String {
@@ -91,12 +102,18 @@ impl Metrics {
 pub(crate) struct ServiceMetrics {
     duration: Histogram,
     errors: Family<ServiceLabels, Counter>,
+    part_hits: Counter,
+    part_misses: Counter,
     labels: ServiceLabels,
 }
 
 impl ServiceMetrics {
     pub(crate) fn answered(&self, took: Duration) {
         self.duration.observe(took.as_secs_f64());
+    }
+
+    pub(crate) fn looked_up_part(&self, is_hit: bool) {
+        if is_hit { &self.part_hits } else { &self.part_misses }.inc();
     }
 
     pub(crate) fn failed(&self, kind: &'static str) {

@@ -142,7 +142,7 @@ fn copy(names: &[HeaderName], from: &HeaderMap, to: &mut HeaderMap) {
 }
 
 /// Whether `Connection` says that a header is for this hop only.
-pub(crate) fn is_hop_by_hop(name: &HeaderName, headers: &HeaderMap) -> bool {
+fn is_hop_by_hop(name: &HeaderName, headers: &HeaderMap) -> bool {
     list_items(headers, header::CONNECTION).any(|listed| listed.eq_ignore_ascii_case(name.as_str()))
 }
 
@@ -161,4 +161,18 @@ pub(super) fn mark_as_upload(headers: &mut HeaderMap, content_type: HeaderValue)
     // Servers that guard against CSRF want one of these with a multipart request.
     headers.insert("apollo-require-preflight", HeaderValue::from_static("true"));
     headers.insert("graphql-preflight", HeaderValue::from_static("1"));
+}
+
+/// Writes the values that `names` have for a caller, each with its length, so that no two callers' bytes are the same.
+pub(crate) fn write_credentials(names: &[HeaderName], headers: &HeaderMap, mut write: impl FnMut(&[u8])) {
+    for name in names {
+        if headers.contains_key(name) && !is_hop_by_hop(name, headers) {
+            for value in headers.get_all(name) {
+                write(&[1]);
+                write(&(value.len() as u64).to_le_bytes());
+                write(value.as_bytes());
+            }
+        }
+        write(&[0]);
+    }
 }

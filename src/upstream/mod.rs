@@ -30,7 +30,7 @@ use crate::telemetry::{Metrics, ServiceMetrics, Span};
 pub(crate) use client::{become_worker, install_crypto};
 pub(crate) use form::Form;
 pub(crate) use freshness::Freshness;
-pub(crate) use headers::{is_hop_by_hop, list_items};
+pub(crate) use headers::{list_items, write_credentials};
 pub(crate) use sdl::introspection_to_sdl;
 pub(crate) use upload::Uploads;
 
@@ -78,6 +78,8 @@ impl Caller {
 pub(crate) enum Body {
     /// Safe to send again.
     Query(Bytes),
+    /// The same, with the caller's credentials even if the service is public.
+    PrivateQuery(Bytes),
     Mutation(Bytes),
     /// A mutation with files: the content type and the stream.
     Upload(HeaderValue, reqwest::Body),
@@ -162,8 +164,8 @@ impl Service {
     }
 
     /// The forwarded headers that can make a query's answer differ between callers.
-    pub(crate) fn credential_headers(&self) -> &[header::HeaderName] {
-        if self.is_public { &[] } else { &self.headers.credentials }
+    pub(crate) fn credential_headers(&self, is_private: bool) -> &[header::HeaderName] {
+        if self.is_public && !is_private { &[] } else { &self.headers.credentials }
     }
 
     /// Sends one request, which ends by `deadline` at the latest.
@@ -238,8 +240,9 @@ impl Service {
             (*request.headers_mut(), *request.body_mut()) = (headers, Some(body));
             self.clients.for_requests().execute(request)
         };
+        let with_credentials = !(self.is_public && matches!(body, Body::Query(_)));
         let (mut body, mut again) = match body {
-            Body::Query(json) => (json.clone().into(), Some(json)),
+            Body::Query(json) | Body::PrivateQuery(json) => (json.clone().into(), Some(json)),
             Body::Mutation(json) => (json.into(), None),
             Body::Upload(content_type, stream) => {
                 headers::mark_as_upload(&mut headers, content_type);
@@ -249,7 +252,9 @@ impl Service {
         let response = loop {
             match (post(body, headers).await, again.take()) {
                 // Most often a pooled connection that the service had closed.
-                (Err(_), Some(json)) => (body, headers) = (json.into(), self.headers.outgoing(caller, !self.is_public)),
+                (Err(_), Some(json)) => {
+                    (body, headers) = (json.into(), self.headers.outgoing(caller, with_credentials))
+                }
                 (response, _) => break response,
             }
         };
@@ -336,6 +341,12 @@ impl Service {
             "{}",
             failure.fault.message
         );
+    }
+
+    pub(crate) fn count_part(&self, is_hit: bool) {
+        if let Some(metrics) = &self.metrics {
+            metrics.looked_up_part(is_hit);
+        }
     }
 
     pub(crate) fn count_error(&self, kind: &'static str) {

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use apollo_compiler::Name;
-use apollo_compiler::ast::OperationType;
+use apollo_compiler::ast::{OperationType, Selection};
 use foldhash::HashMap;
 
 use crate::compose::report::Report;
 use crate::config::{Config, Diagnostic};
-use crate::graph::{CacheRule, FieldKind, Graph, TypeId};
+use crate::graph::{CacheRule, FieldDef, FieldKind, Graph, IdUse, Kind, Relation, TypeId};
 
 pub(crate) fn attach(config: &Config, graph: &mut Graph, report: &mut Report) {
     for coordinate in config.settings.cache.rules.keys() {
@@ -68,7 +68,21 @@ fn attach_one(config: &Config, graph: &mut Graph, coordinate: &str) -> Result<()
     let (depends_on, purges) =
         (tracked_types(&written.depends_on, "depends_on")?, tracked_types(&written.purges, "purges")?);
 
-    let rule = CacheRule { ttl: written.ttl.map(|ttl| ttl.0), depends_on, purges };
+    if written.lists.is_some()
+        && !(field.is_some() && (is_mutation || Some(ty) == graph.root(OperationType::Subscription)))
+    {
+        return Err(error(&["lists"], "has `lists`, which is for mutation and subscription fields".into()));
+    }
+    let lists = written.lists.as_ref().map(|names| tracked_types(names, "lists")).transpose()?;
+    let mut rule = CacheRule { ttl: written.ttl.map(|ttl| ttl.0), depends_on, purges, by: Vec::new(), lists };
+    if let Some(text) = &written.by {
+        let relation = read_relation(graph, text, ty, field, &rule.depends_on, &|problem| error(&["by"], problem))?;
+        let known = graph.relations.position(|known| known.coordinate == relation.coordinate);
+        rule.by.push(known.unwrap_or_else(|| {
+            graph.types[relation.child.index()].relations.push(graph.relations.next_idx());
+            graph.relations.push(relation)
+        }));
+    }
 
     // A rule on an interface or union holds for each of its types, beside their own.
     let mut targets = graph[ty].possible.clone();
@@ -83,6 +97,64 @@ fn attach_one(config: &Config, graph: &mut Graph, coordinate: &str) -> Result<()
         }
     }
     Ok(())
+}
+
+/// Reads the `by` of a rule on a field of `parent`.
+fn read_relation(
+    graph: &Graph,
+    text: &str,
+    parent: TypeId,
+    ruled: Option<&str>,
+    depends_on: &[TypeId],
+    error: &dyn Fn(String) -> Diagnostic,
+) -> Result<Relation, Diagnostic> {
+    let parents = &graph[parent].possible;
+    let Some(ruled) = ruled.and_then(|name| graph[parent].fields.get(name)) else {
+        return Err(error("has `by`, which is for a field of a node or entity".into()));
+    };
+    if !parents.iter().all(|&ty| graph[ty].has_identity()) {
+        return Err(error(format!("has `by`, but `{}` is neither a node type nor an entity", graph[parent].name)));
+    }
+    let (type_name, name) = text.split_once('.').unwrap_or((text, ""));
+    let Some(child) =
+        graph.type_named(type_name).filter(|&ty| graph[ty].kind == Kind::Object && graph[ty].has_identity())
+    else {
+        let identified = graph.types.values().filter(|ty| ty.has_identity()).map(|ty| ty.name.as_str());
+        return Err(error(format!("goes by `{text}`, but `{type_name}` is neither a node type nor an entity"))
+            .suggesting(type_name, identified));
+    };
+
+    let referred = |def: &FieldDef| match def.sources.first().map(|source| source.id) {
+        Some(IdUse::Reference(ty)) => ty,
+        _ => def.refers_to.unwrap_or(def.target),
+    };
+    let leads_to_parent = |def: &FieldDef| {
+        let needs_arguments =
+            def.sources.iter().flat_map(|it| &it.arguments).any(|it| it.own_type.is_non_null() && it.default.is_none());
+        let is_held = matches!(def.kind, FieldKind::Served | FieldKind::LinkToNode { .. });
+        is_held && !def.ty.is_list() && !needs_arguments && parents.iter().any(|&ty| graph.applies(referred(def), ty))
+    };
+    let fields = &graph[child].fields;
+    let Some((field, def)) = fields.get_key_value(name).filter(|(_, def)| leads_to_parent(def)) else {
+        let problem =
+            error(format!("goes by `{text}`, which is not a field that refers to one `{}`", graph[parent].name));
+        return Err(match fields.iter().find(|(_, def)| leads_to_parent(def)) {
+            Some((fitting, _)) => problem.with_help(format!("did you mean `{type_name}.{fitting}`?")),
+            None => problem,
+        });
+    };
+    let holds_child = referred(ruled) == child
+        || graph.holds(ruled.target).contains(&child)
+        || graph[ruled.target].listed.contains(&child);
+    if !holds_child && !depends_on.contains(&child) {
+        let problem = error(format!("goes by `{text}`, but neither holds a `{type_name}` nor depends on one"));
+        return Err(problem.with_help(format!("if it is derived from them, add:\ndepends_on = [\"{type_name}\"]")));
+    }
+    let held_in = match &def.kind {
+        FieldKind::LinkToNode { from } => from.first().and_then(Selection::as_field).map_or(field, |from| &from.name),
+        _ => field,
+    };
+    Ok(Relation { coordinate: format!("{type_name}.{field}"), child, field: field.clone(), held_in: held_in.clone() })
 }
 
 /// A link to a root field is under that field's rule too.

@@ -52,6 +52,7 @@ pub(crate) fn index<'a>(
         schema: Valid::assume_valid(Schema::new()),
         services: models.iter().map(|model| indexer.service(model)).collect(),
         roots: ROOT_NAMES.map(|name| indexer.id(&name).filter(|id| merged.types[id.index()].is_root)),
+        relations: Default::default(),
         translates_ids: nodes.is_exposed,
         types,
     }
@@ -125,6 +126,7 @@ impl Indexer<'_> {
             nature: Nature::Wrapper,
             rule: None,
             listed: Vec::new(),
+            relations: Vec::new(),
             holds: OnceLock::new(),
         }
     }
@@ -152,6 +154,7 @@ impl Indexer<'_> {
             inputs: if ty.kind == Kind::Input { self.inputs(model, &ty.members) } else { Vec::new() },
             dialect: model.type_settings(&ty.own).and_then(|settings| settings.ids).unwrap_or(model.settings.ids),
             is_interface_object: ty.is_interface_object,
+            is_private: ty.is_private,
             keys: ty
                 .keys
                 .iter()
@@ -213,6 +216,7 @@ impl Indexer<'_> {
             kind: field.kind.clone(),
             is_visible: field.is_visible,
             sources,
+            refers_to: None,
             rule: None,
         })
     }
@@ -242,6 +246,7 @@ impl Indexer<'_> {
             arguments: self.inputs(model, &member.arguments),
             id: self.id_use(if is_node_id { &IdMark::Own } else { &member.id }, self.id(&parent.name)),
             is_hidden: member.is_hidden || yields || marks.is_overridden,
+            is_private: member.is_private,
             is_external: marks.is_external || (marks.is_overridden && !marks.is_key),
             requires,
             provides,

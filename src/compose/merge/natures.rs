@@ -3,7 +3,9 @@
 use apollo_compiler::ast::OperationType;
 use foldhash::HashSet;
 
-use crate::graph::{Graph, KeyNames, Kind, Nature, ServiceId, TypeDef, TypeId, is_id_word, plain_name, words_of};
+use crate::graph::{
+    FieldKind, Graph, IdUse, KeyNames, Kind, Nature, ServiceId, TypeDef, TypeId, is_id_word, plain_name, words_of,
+};
 
 /// Fields that tell rows apart in most schemas that have them.
 const USUAL_KEYS: [&str; 10] = ["slug", "sku", "upc", "isbn", "code", "email", "username", "login", "handle", "key"];
@@ -16,6 +18,11 @@ pub(super) fn classify(graph: &mut Graph) {
     }
     for index in 0..graph.types.len() {
         graph.types[index].listed = listed_types(graph, &graph.types[index]);
+    }
+    for index in 0..graph.types.len() {
+        for (field, ty) in foreign_keys(graph, &graph.types[index]) {
+            graph.types[index].fields.entry(field).and_modify(|def| def.refers_to = Some(ty));
+        }
     }
     for service in graph.services.indices() {
         graph.services[service].keys = key_names(graph, service);
@@ -65,6 +72,30 @@ fn listed_types(graph: &Graph, def: &TypeDef) -> Vec<TypeId> {
     listed.sort_unstable();
     listed.dedup();
     listed
+}
+
+/// The fields that the links of a type take for keys, each with the node type.
+fn foreign_keys(graph: &Graph, def: &TypeDef) -> Vec<(apollo_compiler::Name, TypeId)> {
+    let mut keys = Vec::new();
+    for link in def.fields.values() {
+        match &link.kind {
+            FieldKind::LinkToNode { from } => {
+                keys.extend(from.iter().filter_map(|it| Some((it.as_field()?.name.clone(), link.target))))
+            }
+            FieldKind::LinkToRoot { field, arguments } => {
+                for bound in arguments.iter().filter_map(|it| it.as_field()) {
+                    let mut declared = graph.link_target(field).into_iter().flat_map(|called| &called.arguments);
+                    if let Some(IdUse::Reference(ty)) =
+                        declared.find(|it| it.name == *bound.response_name()).map(|it| it.id)
+                    {
+                        keys.push((bound.name.clone(), ty));
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+    keys
 }
 
 fn key_names(graph: &Graph, service: ServiceId) -> KeyNames {

@@ -44,6 +44,7 @@ pub(crate) struct Definition {
     pub(crate) is_hidden: bool,
     pub(crate) is_inaccessible: bool,
     pub(crate) is_interface_object: bool,
+    pub(crate) is_private: bool,
     pub(crate) keys: Vec<Key>,
     pub(crate) lookup: Option<Lookup>,
 }
@@ -66,6 +67,7 @@ pub(crate) struct Member {
     /// The stitched name of the type that this is a key of, if that is no node type.
     pub(crate) key_of: Option<Name>,
     pub(crate) is_hidden: bool,
+    pub(crate) is_private: bool,
     pub(crate) federation: FederationMarks,
 }
 
@@ -217,6 +219,7 @@ impl Definition {
             is_hidden: false,
             is_inaccessible: false,
             is_interface_object: false,
+            is_private: false,
             keys: Vec::new(),
             lookup: None,
         }
@@ -247,6 +250,7 @@ impl Member {
             directives: DirectiveList::new(),
             enclosing_directives: DirectiveList::new(),
             is_hidden: false,
+            is_private: false,
             federation: FederationMarks::default(),
         }
     }

@@ -7,6 +7,7 @@ mod lookups;
 mod naming;
 mod nodes;
 mod owners;
+mod private;
 
 use super::read::Model;
 use super::report::Report;
@@ -25,6 +26,7 @@ pub(crate) fn reshape(config: &Config, models: &mut [Model<'_>], report: &mut Re
         naming::name_members(model, report);
         nodes::shape_nodes(model, &nodes, report);
         lookups::type_ids(model, &nodes, report);
+        private::mark_private(model, report);
         naming::finish(model, report);
         interfaces::follow_implementers(model, report);
     }

@@ -175,8 +175,7 @@ impl<'a> Data<'a> {
     }
 
     #[inline]
-    pub(super) fn read(&self, object: Object<'a>, read: &Read, cursor: &mut Cursor) -> Found {
-        let Some(part) = self.part(object, read.part) else { return Found::Pending };
+    pub(super) fn read_in(&self, part: Ref, read: &Read, cursor: &mut Cursor) -> Found {
         let Some(alias) = &read.alias else { return Found::Value(part, read.provider) };
         match self.tape.get_near(part, alias, cursor) {
             Some(value) => Found::Value(value, read.provider),

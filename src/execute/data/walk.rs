@@ -129,6 +129,26 @@ impl<'w, 'a> Walk<'w, 'a> {
         Ok(())
     }
 
+    /// Visits the fields that one service's JSON holds of an object, whether or not the client sees them.
+    pub(crate) fn fields_in<V: Visitor<'a>>(
+        self,
+        visitor: &mut V,
+        object: Object<'a>,
+        json: Ref,
+        is_there: impl Fn(&Read) -> bool,
+    ) -> Result<(), V::Stop> {
+        let mut cursor = Cursor::default();
+        self.budget.spend(object.plan.fields.len())?;
+        for field in &object.plan.fields {
+            if let Some(read) = field.reads().iter().find(|read| is_there(read)) {
+                let found = self.data.read_in(json, read, &mut cursor);
+                self.pay_to_read(read, &mut cursor)?;
+                visitor.field(self, object, field, found)?;
+            }
+        }
+        Ok(())
+    }
+
     #[inline]
     pub(crate) fn value<V: Visitor<'a>>(self, visitor: &mut V, spot: Spot<'a>) -> Result<(), V::Stop> {
         self.budget.spend(STEPS_PER_VALUE)?;
@@ -171,10 +191,16 @@ impl<'w, 'a> Walk<'w, 'a> {
     #[inline]
     fn read_near(self, object: Object<'a>, read: &Read, cursors: &mut [Cursor; CURSORS]) -> Result<Found, Halt> {
         let cursor = &mut cursors[read.part.index() % CURSORS];
-        let found = self.data.read(object, read, cursor);
-        let steps_per_key = 1 + steps_for_bytes(read.alias.as_ref().map_or(0, |alias| alias.len()) * 4);
-        self.budget.spend(STEPS_PER_FIELD + steps_per_key * (1 + std::mem::take(&mut cursor.skipped) as usize / 2))?;
+        let found =
+            self.data.part(object, read.part).map_or(Found::Pending, |part| self.data.read_in(part, read, cursor));
+        self.pay_to_read(read, cursor)?;
         Ok(found)
+    }
+
+    #[inline]
+    fn pay_to_read(self, read: &Read, cursor: &mut Cursor) -> Result<(), Halt> {
+        let steps_per_key = 1 + steps_for_bytes(read.alias.as_ref().map_or(0, |alias| alias.len()) * 4);
+        self.budget.spend(STEPS_PER_FIELD + steps_per_key * (1 + std::mem::take(&mut cursor.skipped) as usize / 2))
     }
 
     #[inline]

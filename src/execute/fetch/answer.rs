@@ -15,6 +15,8 @@ pub(super) struct Response {
     root: Ref,
     pub(super) data: Option<Ref>,
     pub(super) errors: Vec<FieldError>,
+    /// For how long its parts may be kept, those with errors apart.
+    pub(super) freshness: Freshness,
 }
 
 /// How the latest mutation field or event went.
@@ -35,7 +37,13 @@ pub(crate) struct WriteReport {
 /// What the answers so far have said of themselves.
 #[derive(Default)]
 pub(crate) struct Receipts {
+    /// Those that it read from, also through the cache.
     pub(crate) services: Vec<ServiceId>,
+    pub(crate) has_asked: bool,
+    /// Whether any of it was read with the caller's credentials.
+    pub(crate) is_personal: bool,
+    /// Whether a service was down.
+    pub(crate) met_an_outage: bool,
     pub(crate) freshness: Freshness,
     /// The headers to pass on to the client.
     pub(crate) returned: HeaderMap,
@@ -51,9 +59,8 @@ impl Receipts {
         sent: &Sent,
         outcome: Result<Answer, FetchError>,
     ) -> Result<Response, FetchError> {
-        if !self.services.contains(&sent.service()) {
-            self.services.push(sent.service());
-        }
+        self.note_read(context, sent.service(), sent.batch.is_private);
+        self.has_asked = true;
         let (service, status) = (context.service(sent.service()), outcome.as_ref().ok().map(|answer| answer.status));
         let response = outcome.and_then(|answer| {
             self.freshness = self.freshness.and(answer.freshness);
@@ -72,6 +79,13 @@ impl Receipts {
             self.write = WriteReport::new(data.tape(), status, &response);
         }
         response
+    }
+
+    pub(super) fn note_read(&mut self, context: &Context<'_>, service: ServiceId, is_private: bool) {
+        if !self.services.contains(&service) {
+            self.services.push(service);
+        }
+        self.is_personal |= !context.service(service).credential_headers(is_private).is_empty();
     }
 
     fn return_headers(&mut self, headers: &HeaderMap) {
@@ -93,7 +107,7 @@ impl WriteReport {
         /// What a server or a proxy answers before it runs anything.
         const REFUSALS: [u16; 7] = [401, 403, 404, 405, 413, 415, 429];
         let is_refusal = status.is_some_and(|status| REFUSALS.contains(&status.as_u16()));
-        let Response { root, data, errors } = match response {
+        let Response { root, data, errors, .. } = match response {
             Ok(response) => response,
             Err(failure) => {
                 return Self {
@@ -142,5 +156,7 @@ fn parse(data: &mut Data<'_>, service: &Service, answer: &Answer, limits: &Limit
     if data.is_none() && errors.is_empty() {
         return Err(not_graphql("neither `data` nor `errors`".into()));
     }
-    Ok(Response { root, data, errors })
+    // A header that is meant for one client would not reach the next.
+    let freshness = if answer.returned.is_empty() { answer.freshness } else { Freshness::NO_STORE };
+    Ok(Response { root, data, errors, freshness })
 }

@@ -1,33 +1,54 @@
 //! The state of one run's fetching, and the order in which it moves on.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use super::answer::{Receipts, Response, WriteReport};
 use super::distribute::distribute;
 use super::jobs::Fetched;
 use super::joins::Joins;
+use super::parts::{FreshPart, PartJobs, PartsUsed};
 use super::recovery::recover;
 use super::request::Sent;
-use super::schedule::Schedule;
+use super::schedule::{Batch, JobId, Schedule};
 use crate::budget::Halt;
-use crate::cache::NodeKey;
+use crate::cache::{Claim, NodeKey, PartFetch};
 use crate::execute::context::Context;
-use crate::execute::data::{Data, Errors, Object, RecordId, Walk};
-use crate::fault::GatewayError;
+use crate::execute::data::{Data, Errors, FieldError, Object, RecordId, Walk};
+use crate::fault::{Code, GatewayError};
 use crate::plan::{FieldId, Lane};
 use crate::upstream::{Answer, Body, FetchError, Freshness, Uploads};
 
 const BYTES_PER_STEP: usize = 2;
 const STEPS_PER_ERROR: usize = 20;
 
+/// Jobs whose parts other requests are fetching.
+pub(crate) struct Wait {
+    batch: Batch,
+    fetches: Vec<Arc<PartFetch>>,
+}
+
+impl Wait {
+    pub(crate) async fn ended(&self) {
+        for fetch in &self.fetches {
+            fetch.ended().await;
+        }
+    }
+}
+
 pub(crate) struct Fetcher<'a> {
     fetched: Fetched<'a>,
     joins: Joins,
-    receipts: Receipts,
     root: RecordId,
     // Where `advance` stands, should the budget pause it.
     unread: Option<(Sent, Result<Answer, FetchError>)>,
     undistributed: Option<(Sent, Response)>,
     unwritten: Option<Sent>,
+    awaited: Option<Batch>,
     outbox: Vec<(Sent, Body)>,
+    waits: Vec<Wait>,
+    /// Held until the parts of the latest answer are stored.
+    claim: Option<Claim>,
     request_bytes: usize,
 }
 
@@ -37,13 +58,24 @@ impl<'a> Fetcher<'a> {
         let mut data = Data::new(context.graph, context.plan);
         Self {
             root: data.add_record(context.plan.root, &[], Lane::default()),
-            fetched: Fetched { context, data, errors: Errors::default(), schedule: Schedule::default(), streams_nulls },
+            fetched: Fetched {
+                context,
+                data,
+                errors: Errors::default(),
+                schedule: Schedule::default(),
+                parts: PartJobs::default(),
+                receipts: Receipts::default(),
+                streams_nulls,
+            },
             joins: Joins::default(),
-            receipts: Receipts::default(),
+
             unread: None,
             undistributed: None,
             unwritten: None,
+            awaited: None,
             outbox: Vec::new(),
+            waits: Vec::new(),
+            claim: None,
             request_bytes: 0,
         }
     }
@@ -65,12 +97,12 @@ impl<'a> Fetcher<'a> {
     }
 
     pub(crate) fn receipts(&self) -> &Receipts {
-        &self.receipts
+        &self.fetched.receipts
     }
 
     /// The headers to pass on to the client.
     pub(crate) fn take_returned(&mut self) -> http::HeaderMap {
-        std::mem::take(&mut self.receipts.returned)
+        std::mem::take(&mut self.fetched.receipts.returned)
     }
 
     /// The nodes asked for by id, whether or not they exist.
@@ -93,7 +125,7 @@ impl<'a> Fetcher<'a> {
         };
         self.fetched.schedule.begin_write();
         self.joins.start(self.root, join);
-        self.receipts.write = WriteReport::default();
+        self.fetched.receipts.write = WriteReport::default();
         true
     }
 
@@ -102,11 +134,38 @@ impl<'a> Fetcher<'a> {
         self.outbox.drain(..)
     }
 
+    pub(crate) fn take_waits(&mut self) -> impl Iterator<Item = Wait> {
+        self.waits.drain(..)
+    }
+
+    /// Takes a wait that is over. [`Self::advance`] must follow.
+    pub(crate) fn end_wait(&mut self, wait: Wait) {
+        self.fetched.schedule.answered(&wait.batch);
+        self.awaited = Some(wait.batch);
+    }
+
+    pub(crate) fn parts_used(&self) -> &PartsUsed {
+        &self.fetched.parts.used
+    }
+
+    /// Calls `store` on each part that has just been fetched, and then lets those who wait for them go on.
+    pub(crate) fn store_fresh_parts(
+        &mut self,
+        mut store: impl FnMut(&Self, &FreshPart) -> Result<(), Halt>,
+    ) -> Result<(), Halt> {
+        while let Some(part) = self.fetched.parts.fresh.last() {
+            store(self, part)?;
+            self.fetched.parts.fresh.pop();
+        }
+        self.claim = None;
+        Ok(())
+    }
+
     /// Takes the outcome of a request. [`Self::advance`] must follow.
     pub(crate) fn accept(&mut self, sent: Sent, outcome: Result<Answer, FetchError>) {
         self.fetched.schedule.answered(&sent.batch);
         if sent.batch.is_write {
-            self.receipts.write = WriteReport::unread();
+            self.fetched.receipts.write = WriteReport::unread();
         }
         self.unread = Some((sent, outcome));
     }
@@ -115,6 +174,12 @@ impl<'a> Fetcher<'a> {
     pub(crate) fn advance(&mut self) -> Result<(), Halt> {
         self.read_answer()?;
         self.distribute_answer()?;
+        if let Some(batch) = self.awaited.take() {
+            let left = self.take_from_cache(&batch.jobs, Duration::ZERO);
+            if !left.is_empty() {
+                self.fetched.schedule.retry(&batch, left);
+            }
+        }
         loop {
             self.joins.run(&mut self.fetched)?;
             let Fetched { context, schedule, .. } = &mut self.fetched;
@@ -124,16 +189,55 @@ impl<'a> Fetcher<'a> {
             }
             context.budget.spend(schedule.steps_to_pick())?;
             let Some(batch) = schedule.next_batch(|service| context.service(service).max_batch) else { return Ok(()) };
-            // A mutation has paid for its writes in advance.
-            match context.budget.spend_fetches(usize::from(!batch.is_write)) {
-                Ok(()) => self.unwritten = Some(Sent::new(context.plan, schedule, batch)),
-                Err(halt) => {
-                    schedule.answered(&batch);
-                    self.receipts.freshness = Freshness::NO_STORE;
-                    self.fetched.fail(&batch.jobs, [GatewayError::from(halt).into()]);
-                }
+            self.dispatch(batch);
+        }
+    }
+
+    fn dispatch(&mut self, mut batch: Batch) {
+        let claim = self.share(&mut batch);
+        let Fetched { context, schedule, receipts, .. } = &mut self.fetched;
+        if batch.jobs.is_empty() {
+            return schedule.cancel(&batch);
+        }
+        // A mutation has paid for its writes in advance.
+        match context.budget.spend_fetches(usize::from(!batch.is_write)) {
+            Ok(()) => self.unwritten = Some(Sent::new(context.plan, schedule, batch, claim)),
+            Err(halt) => {
+                schedule.answered(&batch);
+                receipts.freshness = Freshness::NO_STORE;
+                self.fetched.fail(&batch.jobs, [GatewayError::from(halt).into()]);
             }
         }
+    }
+
+    /// Claims a batch's parts, and takes out the jobs that another request has claimed first. A job waits only once.
+    fn share(&mut self, batch: &mut Batch) -> Option<Claim> {
+        let Fetched { context, schedule, parts, .. } = &mut self.fetched;
+        let access = context.parts.filter(|access| access.may_wait && batch.attempts == 0)?;
+        let mut keys = parts.keys_of(batch).peekable();
+        keys.peek()?;
+        let (claim, awaited) = access.cache.claim(keys, context.graph, batch.service, access.start);
+        if !awaited.is_empty() {
+            let (mut jobs, mut fetches): (Vec<_>, Vec<_>) = awaited.into_iter().unzip();
+            jobs.sort_unstable();
+            fetches.dedup_by(|one, other| Arc::ptr_eq(one, other));
+            self.waits.push(Wait { batch: schedule.split_off(batch, jobs), fetches });
+        }
+        Some(claim)
+    }
+
+    /// Completes the jobs that the cache has a part for, expired no longer ago than `grace`. Gives the others.
+    fn take_from_cache(&mut self, jobs: &[JobId], grace: Duration) -> Vec<JobId> {
+        let (context, mut left) = (self.fetched.context, Vec::new());
+        for &job in jobs {
+            match context.parts.and_then(|access| self.fetched.parts.look_again(access, job, grace)) {
+                Some(entry) if context.budget.receive(entry.payload.body.len()) => {
+                    self.fetched.complete_from(job, &entry)
+                }
+                _ => left.push(job),
+            }
+        }
+        left
     }
 
     fn read_answer(&mut self) -> Result<(), Halt> {
@@ -141,19 +245,43 @@ impl<'a> Fetcher<'a> {
         if let Some((_, Ok(answer))) = &self.unread {
             context.budget.spend(answer.chunks.iter().map(|chunk| chunk.len()).sum::<usize>() / BYTES_PER_STEP)?;
         }
-        let Some((sent, outcome)) = self.unread.take() else { return Ok(()) };
-        match self.receipts.read(context, &mut self.fetched.data, &sent, outcome) {
-            Ok(response) => self.undistributed = Some((sent, response)),
+        let Some((mut sent, outcome)) = self.unread.take() else { return Ok(()) };
+        self.claim = sent.claim.take();
+        // A refusal of the caller is no outage, and must not be answered from the cache.
+        let is_down = match &outcome {
+            Ok(answer) => answer.status.is_server_error() || answer.status == http::StatusCode::TOO_MANY_REQUESTS,
+            Err(failure) => failure.fault.extensions.code != Code::InvalidServiceResponse,
+        };
+        self.fetched.receipts.met_an_outage |= is_down;
+        let errors = match self.fetched.receipts.read(context, &mut self.fetched.data, &sent, outcome) {
+            Ok(response) if is_down && response.data.is_none() && self.grace_if_error().is_some() => {
+                response.errors.into_iter().map(FieldError::without_path).collect()
+            }
+            Ok(response) => {
+                self.undistributed = Some((sent, response));
+                return Ok(());
+            }
             Err(failure) => {
                 // An upload that its client broke off is not the service's fault.
                 let upload_fault = if sent.batch.is_write { context.uploads.and_then(Uploads::fault) } else { None };
                 if upload_fault.is_none() {
                     context.service(sent.service()).report(&failure, context.caller);
                 }
-                self.fetched.fail(&sent.batch.jobs, [upload_fault.unwrap_or(failure.fault).into()]);
+                vec![upload_fault.unwrap_or(failure.fault).into()]
             }
-        }
+        };
+        self.fetched.receipts.freshness = Freshness::NO_STORE;
+        let failed = match self.grace_if_error() {
+            Some(grace) if is_down => self.take_from_cache(&sent.batch.jobs, grace),
+            _ => sent.batch.jobs,
+        };
+        self.fetched.fail(&failed, errors);
         Ok(())
+    }
+
+    fn grace_if_error(&self) -> Option<Duration> {
+        let access = self.fetched.context.parts?;
+        if access.may_read && !access.grace_if_error.is_zero() { Some(access.grace_if_error) } else { None }
     }
 
     fn distribute_answer(&mut self) -> Result<(), Halt> {
@@ -161,11 +289,12 @@ impl<'a> Fetcher<'a> {
             // At worst, each error concerns each job.
             self.fetched.context.budget.make_room(response.errors.len() * sent.batch.jobs.len() * STEPS_PER_ERROR)?;
         }
-        let Some((sent, Response { data, errors, .. })) = self.undistributed.take() else { return Ok(()) };
+        let Some((sent, Response { data, errors, freshness, .. })) = self.undistributed.take() else { return Ok(()) };
         match data {
             Some(data) => distribute(&mut self.fetched, &sent, data, errors)?,
             None => recover(&mut self.fetched, &sent, errors),
         }
+        self.fetched.parts.note_answer(&self.fetched.schedule, &sent.batch, freshness);
         Ok(())
     }
 }

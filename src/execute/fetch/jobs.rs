@@ -1,10 +1,13 @@
-//! The three things that fetching changes, and the ways in which a job can end.
+//! The things that fetching changes, and the ways in which a job can end.
 
+use super::answer::Receipts;
+use super::parts::PartJobs;
 use super::schedule::{JobId, Schedule};
 use crate::budget::{Halt, Limit};
+use crate::cache::Entry;
 use crate::execute::context::Context;
 use crate::execute::data::{Data, Errors, FieldError, Walk};
-use crate::graph::ServiceId;
+use crate::graph::{Provider, ServiceId};
 use crate::json::Ref;
 use crate::upstream::FetchError;
 
@@ -14,6 +17,8 @@ pub(super) struct Fetched<'a> {
     pub(super) data: Data<'a>,
     pub(super) errors: Errors,
     pub(super) schedule: Schedule,
+    pub(super) parts: PartJobs,
+    pub(super) receipts: Receipts,
     pub(super) streams_nulls: bool,
 }
 
@@ -26,6 +31,16 @@ impl<'a> Fetched<'a> {
     pub(super) fn check_size(&self, besides: usize) -> Result<(), Halt> {
         let kept = self.data.byte_count() + self.errors.byte_count() + self.schedule.byte_count();
         self.context.budget.check(Limit::Joins, kept + besides)
+    }
+
+    /// Completes a job with a part from the cache.
+    pub(super) fn complete_from(&mut self, job: JobId, entry: &Entry) {
+        let fetch = &self.context.plan.fetches[self.schedule.fetch(job)];
+        if let Provider::Service(service) = fetch.provider {
+            self.receipts.note_read(self.context, service, fetch.is_private);
+        }
+        let value = self.parts.take(&mut self.data, entry);
+        self.schedule.complete(job, value);
     }
 
     /// A null that has these errors.

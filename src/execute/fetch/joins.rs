@@ -10,6 +10,7 @@ use smallvec::SmallVec;
 
 use super::discover::{Discovery, discover};
 use super::jobs::Fetched;
+use super::parts::PartLookup;
 use super::schedule::Delivery;
 use super::stubs::Stubs;
 use crate::budget::Halt;
@@ -213,8 +214,17 @@ impl Joins {
         let job = match (fetched.schedule.find(join.fetch, lane, &self.key), fetch.provider) {
             (Some(job), _) => job,
             (None, Provider::Service(service)) => {
+                let found = fetched.parts.look_up(fetched.context, join.fetch, &self.key)?;
                 let job = fetched.schedule.add(join.fetch, lane, &self.key);
-                fetched.schedule.enqueue(job, service, &fetch.reach);
+                match found {
+                    PartLookup::Hit(entry) => fetched.complete_from(job, &entry),
+                    PartLookup::Miss(key) => {
+                        if let Some(key) = key {
+                            fetched.parts.note_miss(job, key, record, join.part);
+                        }
+                        fetched.schedule.enqueue(job, service, &fetch.reach, fetch.is_private);
+                    }
+                }
                 job
             }
             (None, Provider::Gateway) => {

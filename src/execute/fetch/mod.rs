@@ -10,10 +10,13 @@ mod distribute;
 mod fetcher;
 mod jobs;
 mod joins;
+mod parts;
 mod recovery;
 mod request;
 mod schedule;
 mod stubs;
 
-pub(crate) use fetcher::Fetcher;
+pub(crate) use answer::Receipts;
+pub(crate) use fetcher::{Fetcher, Wait};
+pub(crate) use parts::FreshPart;
 pub(crate) use request::Sent;

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use super::schedule::{Batch, JobId, Schedule};
 use crate::budget::{Halt, Limit, steps_for_bytes};
+use crate::cache::Claim;
 use crate::execute::context::Context;
 use crate::execute::data::SEPARATOR;
 use crate::graph::{Batching, ServiceId};
@@ -22,6 +23,8 @@ pub(crate) struct Sent {
     pub(super) batch: Batch,
     /// The alias of a call is the plan's prefix and its position here.
     pub(super) calls: SmallVec<[SentCall; 2]>,
+    /// The parts that other requests may be waiting for.
+    pub(super) claim: Option<Claim>,
 }
 
 pub(super) struct SentCall {
@@ -46,7 +49,7 @@ struct Assembly<'a> {
 
 impl Sent {
     /// Jobs of one fetch share a call where that takes a list.
-    pub(super) fn new(plan: &Plan, schedule: &Schedule, batch: Batch) -> Self {
+    pub(super) fn new(plan: &Plan, schedule: &Schedule, batch: Batch, claim: Option<Claim>) -> Self {
         let (mut calls, mut is_list_open) = (SmallVec::<[SentCall; 2]>::new(), false);
         for (position, &job) in batch.jobs.iter().enumerate() {
             let fetch = schedule.fetch(job);
@@ -58,7 +61,7 @@ impl Sent {
             }
             is_list_open = goes_in_list;
         }
-        Self { batch, calls }
+        Self { batch, calls, claim }
     }
 
     pub(crate) fn service(&self) -> ServiceId {
@@ -104,7 +107,8 @@ impl Sent {
         let json = assembly.json(kind, directives);
         *total_bytes += json.len();
         if kind != OperationType::Mutation {
-            return Ok(Body::Query(json.into()));
+            let needs_credentials = self.batch.is_private && !self.batch.is_write;
+            return Ok(if needs_credentials { Body::PrivateQuery(json.into()) } else { Body::Query(json.into()) });
         }
         let files = context.bound.files.iter().filter(|file| assembly.variables.contains(&file.variable));
         let files: Vec<_> = files

@@ -70,6 +70,8 @@ pub(super) struct Batch {
     /// How often these jobs were lost to another's failure.
     pub(super) attempts: u32,
     pub(super) is_write: bool,
+    /// Whether it carries credentials that its public service otherwise does not get.
+    pub(super) is_private: bool,
     timing: Timing,
     /// Given when it is sent.
     number: u32,
@@ -115,8 +117,12 @@ impl Schedule {
         &self.keys[start as usize..end as usize]
     }
 
+    pub(super) fn value(&self, job: JobId) -> Option<Ref> {
+        self.jobs[job].value
+    }
+
     pub(super) fn is_complete(&self, job: JobId) -> bool {
-        self.jobs[job].value.is_some()
+        self.value(job).is_some()
     }
 
     /// Whether a record has followed the job's value down, which then serves all that share it.
@@ -154,13 +160,15 @@ impl Schedule {
     }
 
     /// Puts a job in the next step's batch for its service. `reach` is what its answer can lead to.
-    pub(super) fn enqueue(&mut self, job: JobId, service: ServiceId, reach: &Reach) {
+    pub(super) fn enqueue(&mut self, job: JobId, service: ServiceId, reach: &Reach, is_private: bool) {
         let (step, lane) = (self.step + 1, self.jobs[job].lane);
-        let is_it = |batch: &Batch| (batch.service, batch.timing.step, batch.timing.lane) == (service, step, lane);
+        let is_it = |batch: &Batch| {
+            (batch.service, batch.timing.step, batch.timing.lane, batch.is_private) == (service, step, lane, is_private)
+        };
         let position = self.open.iter().rposition(is_it).unwrap_or_else(|| {
             let (timing, is_write) =
                 (Timing { step, lane, reach: Reach::default() }, std::mem::take(&mut self.next_is_write));
-            self.open.push(Batch { service, jobs: Vec::new(), attempts: 0, is_write, timing, number: 0 });
+            self.open.push(Batch { service, jobs: Vec::new(), attempts: 0, is_write, is_private, timing, number: 0 });
             self.open.len() - 1
         });
         self.open[position].jobs.push(job);
@@ -220,14 +228,28 @@ impl Schedule {
             self.ready.extend(further.chunks(most).rev().map(|jobs| batch.with_jobs(jobs.to_vec())));
         }
         batch.jobs.sort_unstable_by_key(|&job| (self.jobs[job].fetch, job));
+        Some(self.launch(batch))
+    }
+
+    /// Takes the sorted `jobs` out of a batch that is about to be sent, as one that is under way beside it.
+    pub(super) fn split_off(&mut self, batch: &mut Batch, jobs: Vec<JobId>) -> Batch {
+        batch.jobs.retain(|job| jobs.binary_search(job).is_err());
+        self.launch(batch.with_jobs(jobs))
+    }
+
+    fn launch(&mut self, batch: Batch) -> Batch {
         self.batches_sent += 1;
-        batch.number = self.batches_sent;
-        self.in_flight.push((batch.number, batch.timing.clone()));
-        Some(batch)
+        self.in_flight.push((self.batches_sent, batch.timing.clone()));
+        Batch { number: self.batches_sent, ..batch }
+    }
+
+    /// Forgets a batch that has no jobs left to send.
+    pub(super) fn cancel(&mut self, batch: &Batch) {
+        self.in_flight.retain(|(number, _)| *number != batch.number);
     }
 
     pub(super) fn answered(&mut self, batch: &Batch) {
-        self.in_flight.retain(|(number, _)| *number != batch.number);
+        self.cancel(batch);
         self.step = batch.timing.step;
     }
 }
@@ -243,7 +265,7 @@ mod tests {
     fn ask(schedule: &mut Schedule, to: usize, lane: u32, key: &str, leads_to: Option<usize>) -> JobId {
         let reach = leads_to.map_or(Reach::default(), |next| Reach::default().before_asking(service(next).into()));
         let job = schedule.add(FetchId::new(to), Lane(lane), key.as_bytes());
-        schedule.enqueue(job, service(to), &reach);
+        schedule.enqueue(job, service(to), &reach, false);
         job
     }
 

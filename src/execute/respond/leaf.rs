@@ -9,7 +9,7 @@ use crate::plan::Leaf;
 /// Gives false, and writes nothing, if the value is not of the field's type.
 #[inline]
 pub(super) fn write_leaf(graph: &Graph, tape: &Tape, spot: Spot<'_>, leaf: Leaf, out: &mut Vec<u8>) -> bool {
-    let Spot { value, provider, field, .. } = spot;
+    let Spot { value, provider, .. } = spot;
     if leaf.id != IdUse::NotAnId
         && graph.translates_ids
         && let Some(content) = tape.content(value)
@@ -22,21 +22,30 @@ pub(super) fn write_leaf(graph: &Graph, tape: &Tape, spot: Spot<'_>, leaf: Leaf,
             return true;
         }
     }
+    if !is_of_its_type(graph, tape, spot, leaf) {
+        return false;
+    }
     match (leaf.kind, tape.kind(value)) {
-        (Kind::String | Kind::Id, JsonKind::String)
-        | (Kind::Float, JsonKind::Number)
-        | (Kind::Boolean, JsonKind::Boolean) => out.extend_from_slice(tape.raw(value)),
-        (Kind::Int, JsonKind::Number) if is_whole(tape.raw(value)) => out.extend_from_slice(tape.raw(value)),
-        (Kind::Id, JsonKind::Number) => write_quoted(out, tape.raw(value)),
-        (Kind::Enum, JsonKind::String)
-            if tape.text(value).is_some_and(|name| graph[field.target].values.contains(&*name)) =>
-        {
-            out.extend_from_slice(tape.raw(value))
-        }
         (Kind::Scalar, _) => tape.write(value, out),
-        _ => return false,
+        (Kind::Id, JsonKind::Number) => write_quoted(out, tape.raw(value)),
+        _ => out.extend_from_slice(tape.raw(value)),
     }
     true
+}
+
+#[inline]
+pub(crate) fn is_of_its_type(graph: &Graph, tape: &Tape, spot: Spot<'_>, leaf: Leaf) -> bool {
+    match (leaf.kind, tape.kind(spot.value)) {
+        (Kind::String | Kind::Id, JsonKind::String)
+        | (Kind::Float | Kind::Id, JsonKind::Number)
+        | (Kind::Boolean, JsonKind::Boolean)
+        | (Kind::Scalar, _) => true,
+        (Kind::Int, JsonKind::Number) => is_whole(tape.raw(spot.value)),
+        (Kind::Enum, JsonKind::String) => {
+            tape.text(spot.value).is_some_and(|name| graph[spot.field.target].values.contains(&*name))
+        }
+        _ => false,
+    }
 }
 
 fn is_whole(number: &[u8]) -> bool {

@@ -10,5 +10,6 @@ mod report;
 mod whole;
 mod writer;
 
+pub(crate) use leaf::is_of_its_type;
 pub(crate) use pieces::{Format, Piece, Pieces};
 pub(crate) use whole::{FieldByField, Responded, write_whole};

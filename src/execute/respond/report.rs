@@ -151,9 +151,9 @@ impl<'a> Reporter<'_, 'a> {
     fn is_probe(&self, variants: &Variants, step: Ref) -> bool {
         let alias = self.data.tape().text(step);
         variants.0.iter().map(|&(_, variant)| &self.context.plan.objects[variant]).any(|object| {
-            let mut witnesses =
-                object.lookout.iter().flat_map(|it| &it.witnesses).flat_map(|(id, _)| object.fields[*id].reads());
-            witnesses.any(|read| read.alias.as_deref() == alias.as_deref())
+            let witnesses = object.lookout.iter().flat_map(|it| &it.witnesses).map(|(id, _)| *id);
+            let probes = witnesses.chain(object.references.iter().map(|(_, id)| *id));
+            probes.flat_map(|id| object.fields[id].reads()).any(|read| read.alias.as_deref() == alias.as_deref())
         })
     }
 

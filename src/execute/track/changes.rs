@@ -31,6 +31,7 @@ pub(crate) fn change_of(fetcher: &Fetcher<'_>, id: FieldId) -> Option<Change> {
     is_bounded &= add_selected(fetcher, id, &mut change).is_ok();
     is_bounded &= add_extension(fetcher.walk(), report.invalidate, &mut change).unwrap_or(false);
     change.whole_types.extend(field.rule.iter().flat_map(|rule| &rule.purges));
+    change.lists = field.rule.as_ref().and_then(|rule| rule.lists.clone());
     change.is_unbounded = !is_bounded;
     Some(change)
 }
@@ -39,6 +40,8 @@ pub(crate) fn change_of(fetcher: &Fetcher<'_>, id: FieldId) -> Option<Change> {
 pub(crate) fn further_change(fetcher: &Fetcher<'_>, field: FieldId, earlier: &Change) -> Change {
     let mut change = Change::nothing(earlier.service);
     change.is_unbounded = add_selected(fetcher, field, &mut change).is_err();
+    // The lists that a rule names have been purged, and no others are to be.
+    change.lists = earlier.lists.as_ref().map(|_| Vec::new());
     change.nodes.retain(|node| !earlier.nodes.contains(node));
     change.types.retain(|ty| !earlier.types.contains(ty));
     change.whole_types.retain(|ty| !earlier.whole_types.contains(ty));
@@ -52,9 +55,9 @@ fn add_declared(fetcher: &Fetcher<'_>, id: FieldId, change: &mut Change) -> Resu
     let Outcomes { identified, plain, .. } = &write.outcomes;
     change.types.extend(identified);
     change.whole_types.extend(plain);
-    let Floor { nodes, gaps } = floor_of(fetcher, id, write)?;
+    let Floor { nodes, parents, gaps } = floor_of(fetcher, id, write)?;
     let holds_something = !identified.is_empty() || !plain.is_empty() || !nodes.is_empty();
-    change.nodes = nodes;
+    (change.nodes, change.parents) = (nodes, parents);
 
     let join = root.fields[id].reads().first().and_then(|read| root.parts[read.part].join);
     let variables = match join.map(|join| &context.plan.fetches[root.joins[join].fetch].call) {

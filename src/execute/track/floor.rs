@@ -2,9 +2,9 @@
 
 use foldhash::HashSet;
 
-use super::naming::{node_named, node_of, types_of};
+use super::naming::{add_parents, node_named, node_of, types_of};
 use crate::budget::Halt;
-use crate::cache::NodeKey;
+use crate::cache::{NodeKey, Parents};
 use crate::execute::data::{Found, List, Object, Spot, Visitor, Walk};
 use crate::execute::fetch::Fetcher;
 use crate::graph::TypeId;
@@ -13,6 +13,7 @@ use crate::plan::{DeclaredWrite, FieldId, FieldPlan, Leaf, Outcomes};
 #[derive(Default)]
 pub(super) struct Floor {
     pub(super) nodes: HashSet<NodeKey>,
+    pub(super) parents: Parents,
     /// For each place that shows no node, the types of which it may hide one. Naming any of those accounts for it.
     pub(super) gaps: HashSet<Vec<TypeId>>,
 }
@@ -56,7 +57,7 @@ impl<'a> Visitor<'a> for Finder<'a> {
         let (graph, expected) = (walk.data.graph(), self.expected);
         if let Some(node) = node_of(walk, object)? {
             self.floor.nodes.insert(node);
-            return Ok(());
+            return add_parents(walk, object, node, &mut self.floor.parents);
         }
         if graph[object.plan.ty].has_identity() {
             self.floor.gaps.insert(types_of(graph, object.plan).collect());

@@ -6,9 +6,13 @@
 mod arguments;
 mod changes;
 mod floor;
+mod foresight;
 mod naming;
+mod parts;
 mod reads;
 mod selected;
 
 pub(crate) use changes::{change_of, further_change};
-pub(crate) use reads::{dependencies, foreseeable_dependencies};
+pub(crate) use foresight::foreseeable_dependencies;
+pub(crate) use parts::store_part;
+pub(crate) use reads::dependencies;

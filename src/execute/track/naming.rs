@@ -1,11 +1,11 @@
 //! Reads which node an object or an id stands for.
 
 use crate::budget::Halt;
-use crate::cache::NodeKey;
-use crate::execute::data::{KeyError, Object, Spot, Walk, with_key};
+use crate::cache::{NodeKey, Parents};
+use crate::execute::data::{Found, KeyError, List, Object, Spot, Visitor, Walk, with_key};
 use crate::graph::{Graph, IdUse, Provider, TypeId};
 use crate::id::{Buffer, key_hash};
-use crate::plan::{ObjectPlan, Tracking};
+use crate::plan::{FieldPlan, Leaf, ObjectPlan, Tracking};
 
 const STEPS_PER_ID: usize = 12;
 
@@ -36,4 +36,44 @@ pub(super) fn node_named(walk: Walk<'_, '_>, spot: Spot<'_>, usage: IdUse) -> Re
 /// The object's type and, for an interface object, each that it may be.
 pub(super) fn types_of<'g>(graph: &'g Graph, object: &ObjectPlan) -> impl Iterator<Item = TypeId> + 'g {
     graph[object.ty].possible.iter().copied().chain([object.ty])
+}
+
+/// Notes whose a node is, by each reference that the plan selected of it.
+pub(super) fn add_parents<'a>(
+    walk: Walk<'_, 'a>,
+    object: Object<'a>,
+    node: NodeKey,
+    parents: &mut Parents,
+) -> Result<(), Halt> {
+    for &(relation, field) in &object.plan.references {
+        let mut reader = ParentReader(None);
+        walk.fields(&mut reader, object, &[field])?;
+        parents.extend(reader.0.map(|parent| ((node, relation), parent)));
+    }
+    Ok(())
+}
+
+struct ParentReader(Option<NodeKey>);
+
+impl<'a> Visitor<'a> for ParentReader {
+    type Stop = Halt;
+
+    fn field(&mut self, walk: Walk<'_, 'a>, _: Object<'a>, field: &'a FieldPlan, found: Found) -> Result<(), Halt> {
+        let Found::Value(value, provider) = found else { return Ok(()) };
+        walk.value(self, Spot::new(field, value, provider))
+    }
+
+    fn object(&mut self, walk: Walk<'_, 'a>, _: Spot<'a>, object: Object<'a>) -> Result<(), Halt> {
+        self.0 = node_of(walk, object)?;
+        Ok(())
+    }
+
+    fn list(&mut self, _: Walk<'_, 'a>, _: Spot<'a>, _: List<'a>) -> Result<(), Halt> {
+        Ok(())
+    }
+
+    fn leaf(&mut self, walk: Walk<'_, 'a>, spot: Spot<'a>, leaf: Leaf) -> Result<(), Halt> {
+        self.0 = node_named(walk, spot, leaf.refers_to.map_or(leaf.id, IdUse::Reference))?;
+        Ok(())
+    }
 }

@@ -4,21 +4,26 @@ use foldhash::HashSet;
 
 use super::naming::{node_named, node_of, types_of};
 use crate::budget::Halt;
-use crate::cache::Dependencies;
-use crate::execute::context::Context;
+use crate::cache::{Dependencies, NodeKey};
 use crate::execute::data::{Admission, Found, List, Object, RecordId, Spot, Visitor, Walk};
 use crate::execute::fetch::Fetcher;
-use crate::graph::{CacheRule, Graph, IdUse, Nature, TypeId};
-use crate::id::{Buffer, key_hash};
-use crate::operation::Input;
-use crate::plan::{Call, FieldPlan, Group, Leaf, ObjectPlan, Source, Tracking};
+use crate::execute::respond::is_of_its_type;
+use crate::graph::{CacheRule, Graph, IdUse, Nature, RelationId, ServiceId, TypeId};
+use crate::json::Ref;
+use crate::plan::{FieldPlan, Group, Join, JoinInput, Leaf, ObjectPlan, Receiver, Source, Tracking};
 use crate::upstream::Freshness;
 
 const STEPS_PER_OBJECT: usize = 12;
 
-struct Reads<'a> {
+pub(super) struct Reads<'a> {
     graph: &'a Graph,
-    found: Dependencies,
+    pub(super) found: Dependencies,
+    /// For a part: its service, whose JSON is all that is walked.
+    only: Option<ServiceId>,
+    /// The node whose own fields are being visited.
+    parent: Option<NodeKey>,
+    /// The `by` of the field around the value being visited, and the node that has the field.
+    narrowed: Option<(&'a [RelationId], NodeKey)>,
     /// Whether a node or a connection is around the value being visited.
     is_inside: bool,
     /// What the ids being visited refer to, where only the join that they go into says so.
@@ -30,34 +35,86 @@ struct Reads<'a> {
 
 /// Gives `None` if a service or a rule forbids storing the response.
 pub(crate) fn dependencies(fetcher: &Fetcher<'_>) -> Result<Option<Dependencies>, Halt> {
-    let (context, receipts) = (fetcher.context(), fetcher.receipts());
-    if receipts.freshness.forbids_storing() {
+    let (context, receipts, parts) = (fetcher.context(), fetcher.receipts(), fetcher.parts_used());
+    if receipts.freshness.forbids_storing() || parts.needs_refresh {
         return Ok(None);
     }
-    let found =
-        Dependencies { freshness: receipts.freshness, services: receipts.services.clone(), ..Dependencies::default() };
-    let (visited, listed) = (HashSet::default(), HashSet::default());
-    let mut reads = Reads { graph: context.graph, found, is_inside: false, referred: None, visited, listed };
+    let mut reads = Reads::new(context.graph, None);
     reads.enter(fetcher.walk(), fetcher.root())?;
     let mut found = reads.found;
+    (found.freshness, found.expires) = (found.freshness.and(receipts.freshness), parts.expires);
+    found.services.clone_from(&receipts.services);
     found.nodes.extend(fetcher.asked());
     found.nodes.extend(context.bound.nodes.iter().map(|node| (node.ty, node.key_hash)));
     Ok(Some(found).filter(|found| !found.freshness.forbids_storing()))
 }
 
 impl<'a> Reads<'a> {
+    pub(super) fn new(graph: &'a Graph, only: Option<ServiceId>) -> Self {
+        let (found, visited, listed) = Default::default();
+        Self { graph, found, only, parent: None, narrowed: None, is_inside: false, referred: None, visited, listed }
+    }
+
+    /// Visits what one join has given of an object. `node` is the object, and `is_own` whether the join is for that
+    /// one alone, so that all of its value changes with it.
+    pub(super) fn join(
+        &mut self,
+        walk: Walk<'_, 'a>,
+        object: Object<'a>,
+        join: &'a Join,
+        value: Ref,
+        node: Option<NodeKey>,
+        is_own: bool,
+    ) -> Result<(), Halt> {
+        let def = &self.graph[object.plan.ty];
+        self.apply(def.rule.as_deref());
+        if is_own {
+            match node {
+                Some(node) => drop(self.found.nodes.insert(node)),
+                None => self.found.types.extend(types_of(self.graph, object.plan)),
+            }
+        }
+        (self.parent, self.is_inside) = (if is_own { node } else { None }, is_own);
+        // The nodes that a link's arguments name.
+        for input in
+            join.inputs.iter().filter(|input| matches!(input.receiver, Some(Receiver { id: IdUse::Reference(_), .. })))
+        {
+            let was_inside = std::mem::replace(&mut self.is_inside, true);
+            self.input(walk, object, input)?;
+            self.is_inside = was_inside;
+        }
+        walk.fields_in(self, object, value, |read| read.part == join.part)
+    }
+
     fn apply(&mut self, rule: Option<&CacheRule>) {
-        if let Some(rule) = rule {
-            self.found.freshness = self.found.freshness.and(Freshness(rule.ttl));
-            self.found.types.extend(&rule.depends_on);
+        let Some(rule) = rule else { return };
+        self.found.freshness = self.found.freshness.and(Freshness(rule.ttl));
+        for &ty in &rule.depends_on {
+            match self.parent.and_then(|parent| self.relation_to(ty, &rule.by).zip(Some(parent))) {
+                Some(of_parent) => self.found.types_of.insert(of_parent),
+                None => self.found.types.insert(ty),
+            };
+        }
+    }
+
+    fn relation_to(&self, child: TypeId, by: &[RelationId]) -> Option<RelationId> {
+        by.iter().copied().find(|&relation| self.graph.relations[relation].child == child)
+    }
+
+    fn add_lists(&mut self, types: &[TypeId]) {
+        for &ty in types {
+            match self.narrowed.and_then(|(by, parent)| self.relation_to(ty, by).zip(Some(parent))) {
+                Some(of_parent) => self.found.lists_of.insert(of_parent),
+                None => self.found.lists.insert(ty),
+            };
         }
     }
 
     /// Notes that a list, connection or null here could come to hold a value of type `ty`.
     fn could_hold(&mut self, ty: TypeId) {
-        if self.listed.insert(ty) {
+        if self.narrowed.is_some() || self.listed.insert(ty) {
             let graph = self.graph;
-            self.found.lists.extend(graph.holds(ty));
+            self.add_lists(graph.holds(ty));
             graph[ty].possible.iter().for_each(|&possible| self.apply(graph[possible].rule.as_deref()));
         }
     }
@@ -71,54 +128,70 @@ impl<'a> Reads<'a> {
         let (graph, plan) = (self.graph, object.plan);
         let def = &graph[plan.ty];
         walk.budget.spend(STEPS_PER_OBJECT + def.listed.len() + def.possible.len())?;
-        if object.record.is_some_and(|record| !self.visited.insert((record, self.is_inside))) {
+        // A part is a tree. So is what a `by` narrows, down to the next node.
+        let is_shared = self.only.is_none() && (self.narrowed.is_none() || def.has_identity());
+        if is_shared && object.record.is_some_and(|record| !self.visited.insert((record, self.is_inside))) {
             return Ok(());
         }
         self.apply(def.rule.as_deref());
-        if walk.data.admission(object) != Admission::Admitted {
+        if self.only.is_none() && walk.data.admission(object) != Admission::Admitted {
             return Ok(());
         }
-        let node = node_of(walk, object)?;
+        // Of a value that several services return, only the one that leads has a record, and so a key that can be read.
+        let node = if object.record.is_some() || plan.has_one_part() { node_of(walk, object)? } else { None };
         let is_identified = node.is_some() || matches!(plan.tracking, Tracking::ByType);
         match (node, &plan.tracking) {
             (Some(node), _) => drop(self.found.nodes.insert(node)),
-            (None, Tracking::Untracked) => {}
+            (None, Tracking::Untracked) if !(self.only.is_some() && def.has_identity() && plan.gate.is_some()) => {}
             (None, _) => self.found.types.extend(types_of(graph, plan)),
         }
         if def.nature == Nature::Plain {
             self.found.plain.insert(plan.ty);
-            self.found.lists.extend(&def.listed);
+            self.add_lists(&def.listed);
         }
         if def.is_connection {
             self.could_hold(plan.ty);
         }
 
-        let was_inside = self.is_inside;
+        let (was_inside, outer) = (self.is_inside, (self.parent, self.narrowed));
+        self.parent = node;
+        if def.has_identity() {
+            self.narrowed = None;
+        }
         self.is_inside =
             is_identified || self.is_connection_of_nodes(plan.ty) || (was_inside && def.nature != Nature::Entrance);
-        self.join_inputs(walk, object)?;
-        self.group(walk, object, &plan.output)?;
-        self.is_inside = was_inside;
+        if let (Some(service), Some(json)) = (self.only, object.own) {
+            walk.fields_in(self, object, json, |read| plan.is_given(read.part) && read.provider == service.into())?;
+        } else {
+            walk.budget.spend(plan.joins.len())?;
+            plan.joins.iter().flat_map(|join| &join.inputs).try_for_each(|input| self.input(walk, object, input))?;
+            self.group(walk, object, &plan.output)?;
+        }
+        (self.is_inside, (self.parent, self.narrowed)) = (was_inside, outer);
         Ok(())
     }
 
     /// What a join gives depends on all that goes into it, and on the nodes that a link's arguments name.
-    fn join_inputs(&mut self, walk: Walk<'_, 'a>, object: Object<'a>) -> Result<(), Halt> {
-        walk.budget.spend(object.plan.joins.len())?;
-        for input in object.plan.joins.iter().flat_map(|join| &join.inputs) {
-            let field = &object.plan.fields[input.field];
-            match (&field.source, input.receiver.map(|receiver| receiver.id)) {
-                (Source::Leaf(_, Leaf { id: IdUse::Own(_), .. }), _) => {
-                    self.apply(field.rule.as_deref());
-                    continue;
-                }
-                (Source::Leaf(..), Some(IdUse::Reference(ty))) => self.referred = Some(ty),
-                _ => {}
+    fn input(&mut self, walk: Walk<'_, 'a>, object: Object<'a>, input: &JoinInput) -> Result<(), Halt> {
+        let field = &object.plan.fields[input.field];
+        match (&field.source, input.receiver.map(|receiver| receiver.id)) {
+            (Source::Leaf(_, Leaf { id: IdUse::Own(_), .. }), _) => {
+                self.apply(field.rule.as_deref());
+                return walk.budget.spend(1);
             }
-            walk.fields(self, object, &[input.field])?;
-            self.referred = None;
+            (Source::Leaf(..), Some(IdUse::Reference(ty))) => self.referred = Some(ty),
+            _ => {}
         }
+        walk.fields(self, object, &[input.field])?;
+        self.referred = None;
         Ok(())
+    }
+
+    /// A part that would give an error each time that it is read.
+    fn forbid(&mut self) {
+        if self.only.is_some() {
+            self.found.freshness = Freshness::NO_STORE;
+        }
     }
 
     fn group(&mut self, walk: Walk<'_, 'a>, object: Object<'a>, group: &'a Group) -> Result<(), Halt> {
@@ -127,7 +200,7 @@ impl<'a> Reads<'a> {
     }
 
     fn usage_of(&self, leaf: Leaf) -> IdUse {
-        match (leaf.id, self.referred) {
+        match (leaf.id, self.referred.or(leaf.refers_to)) {
             (IdUse::NotAnId | IdUse::Untyped, Some(ty)) => IdUse::Reference(ty),
             (usage, _) => usage,
         }
@@ -174,20 +247,29 @@ impl<'a> Visitor<'a> for Reads<'a> {
             if !self.is_inside {
                 self.found.scalars.extend(read.provider.service());
             }
-            if matches!(self.usage_of(*leaf), IdUse::NotAnId | IdUse::Own(_)) {
+            if self.only.is_none() && matches!(self.usage_of(*leaf), IdUse::NotAnId | IdUse::Own(_)) {
                 return Ok(());
             }
+        }
+        let outer = self.narrowed;
+        if let (Some(rule), Some(parent)) = (&field.rule, self.parent)
+            && !rule.by.is_empty()
+        {
+            self.narrowed = Some((&rule.by, parent));
         }
         match found {
             Found::Value(value, provider) => walk.value(self, Spot::new(field, value, provider))?,
             Found::Computed => {}
-            _ => self.vacancy(field),
+            Found::Missing(_) => self.forbid(),
+            Found::Lost(_) | Found::Pending => self.vacancy(field),
         }
+        self.narrowed = outer;
         Ok(())
     }
 
     fn object(&mut self, walk: Walk<'_, 'a>, spot: Spot<'a>, object: Object<'a>) -> Result<(), Halt> {
-        if walk.data.admission(object) != Admission::Admitted || self.could_give_way(spot, object.plan) {
+        let is_absent = self.only.is_none() && walk.data.admission(object) != Admission::Admitted;
+        if is_absent || self.could_give_way(spot, object.plan) {
             self.vacancy(spot.field);
         }
         self.enter(walk, object)
@@ -200,6 +282,12 @@ impl<'a> Visitor<'a> for Reads<'a> {
 
     /// When its node is deleted, an id leaves its list or becomes null.
     fn leaf(&mut self, walk: Walk<'_, 'a>, spot: Spot<'a>, leaf: Leaf) -> Result<(), Halt> {
+        if self.only.is_some() && leaf.id == IdUse::NotAnId && !is_of_its_type(self.graph, walk.tape(), spot, leaf) {
+            self.forbid();
+        }
+        if matches!(self.usage_of(leaf), IdUse::NotAnId | IdUse::Own(_)) {
+            return Ok(());
+        }
         let may_go = spot.field.wrapping.item().is_some() || !spot.wrapping.is_non_null();
         if (may_go || self.referred.is_some())
             && let Some(node) = node_named(walk, spot, self.usage_of(leaf))?
@@ -213,34 +301,15 @@ impl<'a> Visitor<'a> for Reads<'a> {
     }
 
     fn null(&mut self, _: Walk<'_, 'a>, spot: Spot<'a>) -> Result<(), Halt> {
+        if spot.wrapping.is_non_null() {
+            self.forbid();
+        }
         self.vacancy(spot.field);
         Ok(())
     }
-}
 
-/// What a query is sure to depend on, as far as that shows before it is run.
-pub(crate) fn foreseeable_dependencies(context: &Context<'_>) -> Result<Dependencies, Halt> {
-    let (graph, root, mut found) = (context.graph, &context.plan.objects[context.plan.root], Dependencies::default());
-    found.nodes.extend(context.bound.nodes.iter().map(|node| (node.ty, node.key_hash)));
-    for field in root.fields.iter().filter(|field| !field.is_by_id) {
-        context.budget.spend(STEPS_PER_OBJECT + graph.holds(field.target).len())?;
-        let services = || field.reads().iter().filter_map(|read| read.provider.service());
-        found.services.extend(services());
-        if matches!(field.source, Source::Leaf(..)) {
-            found.scalars.extend(services());
-        } else if field.wrapping.item().is_some() || graph[field.target].is_connection {
-            found.lists.extend(graph.holds(field.target));
-        }
+    fn misfit(&mut self, _: Walk<'_, 'a>, _: Spot<'a>) -> Result<(), Halt> {
+        self.forbid();
+        Ok(())
     }
-    for join in &root.joins {
-        let Call::IdsInArgument { value, .. } = &context.plan.fetches[join.fetch].call else { continue };
-        let ids = context.variables.resolve(value, &mut 0, context.budget)?;
-        for id in ids.iter().flat_map(Input::as_items).filter_map(Input::as_id) {
-            if let Ok(Some(node)) = graph.read_global_id(id, &mut Buffer::new()) {
-                found.nodes.insert((node.ty, key_hash(node.key)));
-                found.services.extend(graph[node.ty].node.as_ref().map(|node| node.owner));
-            }
-        }
-    }
-    Ok(found)
 }

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::naming::{node_named, node_of, types_of};
+use super::naming::{add_parents, node_named, node_of, types_of};
 use crate::budget::Halt;
 use crate::cache::Change;
 use crate::execute::data::{Admission, Found, List, Object, RecordId, Spot, Visitor, Walk};
@@ -44,7 +44,10 @@ impl<'a> Visitor<'a> for SelectedNodes<'_> {
         }
         let (graph, plan) = (walk.data.graph(), object.plan);
         match (node_of(walk, object)?, &plan.tracking) {
-            (Some(node), _) => drop(self.change.nodes.insert(node)),
+            (Some(node), _) => {
+                self.change.nodes.insert(node);
+                add_parents(walk, object, node, &mut self.change.parents)?;
+            }
             (None, Tracking::ByKey(_)) => self.change.whole_types.extend(types_of(graph, plan)),
             (None, Tracking::ByType) => self.change.types.extend(types_of(graph, plan)),
             (None, Tracking::Untracked) => {}

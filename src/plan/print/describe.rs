@@ -131,8 +131,9 @@ impl Describer<'_> {
         } else {
             format!(", for each {} at {path}", self.graph[object.ty].name)
         };
+        let private = if fetch.is_private { ", private" } else { "" };
         let deferred = if join.lane == Lane::default() { "" } else { ", deferred" };
-        self.line(depth, &format!("{}{place}{deferred}: {query}", self.graph.service_name(fetch.provider)));
+        self.line(depth, &format!("{}{place}{private}{deferred}: {query}", self.graph.service_name(fetch.provider)));
         true
     }
 

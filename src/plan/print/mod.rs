@@ -1,6 +1,7 @@
 //! Takes the drafts that solving left, and gives the text of each service's query. It also shows a plan to people.
 
 mod describe;
+mod signature;
 mod text;
 
 pub(crate) use describe::describe;

@@ -4,9 +4,10 @@ use apollo_compiler::Name;
 use apollo_compiler::ast::DirectiveLocation;
 use index_vec::{IndexVec, index_vec};
 
+use super::signature::Signer;
 use crate::budget::{Budget, Halt, Limit, steps_for_bytes};
 use crate::graph::{Batching, ServiceId};
-use crate::plan::model::{Call, Fetch, FetchId, FragmentId, Text, VariableId};
+use crate::plan::model::{Call, Fetch, FetchId, FragmentId, Signature, Text, VariableId};
 use crate::plan::solve::{Applied, Block, BlockId, Drafts, FetchDraft, Item, ItemId};
 
 /// A selection of this many scalars is no longer than a spread and its fragment.
@@ -53,8 +54,11 @@ pub(crate) fn print(
     let fragment_of = index_vec![None; uses.len()];
     let mut printer = Printer { drafts, budget, bytes, uses, fragment_of, fragments: IndexVec::new() };
     let mut printed = IndexVec::with_capacity(fetches.len());
+    let mut signer = Signer::new(drafts, budget);
     for fetch in fetches {
-        printed.push(printer.fetch(fetch)?);
+        let signature = signer.sign(&fetch, directives)?.map(Box::new);
+        printer.bytes += signature.as_ref().map_or(0, |it| size_of::<Signature>() + size_of_val(&it.variables[..]));
+        printed.push(Fetch { signature, ..printer.fetch(fetch)? });
     }
     let directives = directives.iter().map(|(service, applied)| {
         let mut text = Text::default();
@@ -62,12 +66,6 @@ pub(crate) fn print(
         (*service, text)
     });
     Ok(Printed { fetches: printed, directives: directives.collect(), fragments: printer.fragments })
-}
-
-impl Block {
-    fn all_items(&self) -> impl Iterator<Item = &ItemId> {
-        self.items.iter().chain(self.branches.iter().flat_map(|(_, items)| items))
-    }
 }
 
 impl Text {
@@ -109,7 +107,7 @@ impl Text {
 
 impl Printer<'_> {
     fn fetch(&mut self, draft: FetchDraft) -> Result<Fetch, Halt> {
-        let FetchDraft { provider, call, rest, reach } = draft;
+        let FetchDraft { provider, call, rest, reach, is_private, .. } = draft;
         let mut text = Text::default();
         match (&call, rest.block) {
             (Call::Root { .. }, Some(block)) => self.content(block, &mut text)?,
@@ -128,7 +126,7 @@ impl Printer<'_> {
             }
             _ => {}
         }
-        Ok(Fetch { provider, call, text, reach })
+        Ok(Fetch { provider, call, text, reach, is_private, signature: None })
     }
 
     fn block(&mut self, id: BlockId, out: &mut Text) -> Result<(), Halt> {

@@ -20,6 +20,8 @@ struct Chooser<'w, 'a> {
     collected: &'w Collected<'a>,
     purpose: Purpose,
     role: Role,
+    /// Whether the parent's given parts come with credentials.
+    is_private: bool,
     /// What the last offer that was tried could not reach.
     dead_end: Option<String>,
 }
@@ -38,7 +40,15 @@ pub(super) fn choose<'a>(
         |offer| matches!(offer.access, Access::AtHand(it) if !object.is_read(ObjectDraft::given_part(it))),
     );
     let role = if restriction.purpose == Purpose::Client { object.role } else { Role::Read };
-    let mut chooser = Chooser { work, def, collected, purpose: restriction.purpose, role, dead_end: None };
+    let mut chooser = Chooser {
+        work,
+        def,
+        collected,
+        purpose: restriction.purpose,
+        role,
+        is_private: object.is_private,
+        dead_end: None,
+    };
     for offer in offers.chunks(1) {
         if let Some(choice) = chooser.attempt(offer)? {
             return Ok(choice);
@@ -50,7 +60,9 @@ pub(super) fn choose<'a>(
     // A service that is being asked anyway comes first, and then the owner.
     joined.sort_by_key(|offer| match (offer.source, offer.access) {
         (Some(source), Access::Join(route)) => {
-            let is_new = object.find_join(source.service, &source.requires).is_none();
+            let is_new = object
+                .find_join(source.service, &source.requires, object.wants_private_join(chooser.work, source))
+                .is_none();
             Some((
                 !source.requires.is_empty(),
                 is_new,
@@ -115,6 +127,10 @@ impl<'a> Chooser<'_, 'a> {
         let (target, mut child) = (self.def.target, None);
         if self.work.graph[target].kind.is_composite() {
             let holders = offers.iter().map(|offer| offer.holder(self.def)).collect();
+            let is_private = offers.iter().all(|offer| {
+                offer.source.is_some_and(|it| it.is_private)
+                    || (self.is_private && matches!(offer.access, Access::AtHand(_)))
+            });
             let is_in_id = offers.iter().any(|offer| offer.provider() == Provider::Gateway);
             match self.work.shape(Demand {
                 target,
@@ -122,6 +138,7 @@ impl<'a> Chooser<'_, 'a> {
                 holders,
                 purpose: self.purpose,
                 role: self.role,
+                is_private,
             }) {
                 // An object inside a client's id is not looked up: its type may not be refetchable.
                 Ok(solved) if is_in_id && self.work.shapes[solved.shape].has_joins => {

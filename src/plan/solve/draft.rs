@@ -8,7 +8,7 @@ use super::calls::block_of;
 use super::selection::{Block, FetchDraft, Item, ItemId, Rest, ScopeId};
 use super::workspace::{Role, Workspace};
 use crate::budget::Halt;
-use crate::graph::{OrderedMap, Provider, Resolver, ServiceId, Site};
+use crate::graph::{FieldSource, OrderedMap, Provider, RelationId, Resolver, ServiceId, Site};
 use crate::plan::model::{
     Call, Fetch, FetchId, FieldId, FieldPlan, Gate, Group, Join, JoinId, JoinInput, Lane, Lookout, ObjectId,
     ObjectPlan, Part, PartId, Reach, Source, Tracking,
@@ -32,6 +32,9 @@ pub(super) struct JoinDraft<'a> {
     pub(super) branches: Vec<(Name, Vec<ItemId>)>,
     pub(super) call: Call,
     pub(super) rest: Rest,
+    pub(super) is_private: bool,
+    /// See [`FetchDraft::circumstances`].
+    pub(super) circumstances: Option<String>,
 }
 
 #[derive(Default)]
@@ -47,12 +50,15 @@ pub(super) struct ObjectDraft<'a> {
     pub(super) rank: Rank,
     pub(super) lane: Lane,
     pub(super) role: Role,
+    /// Whether its given parts come with the caller's credentials.
+    pub(super) is_private: bool,
     scope: ScopeId,
     fields: IndexVec<FieldId, FieldPlan>,
     /// The first are given, one for each holder.
     parts: IndexVec<PartId, PartDraft<'a>>,
     /// The parts that a further field can ride on.
     entries: Vec<PartId>,
+    asked_by_client: foldhash::HashSet<&'a Name>,
 }
 
 /// All that an object's plan has besides its parts and fields.
@@ -62,6 +68,7 @@ pub(super) struct Finishing {
     pub(super) gate: Option<Gate>,
     pub(super) tracking: Tracking,
     pub(super) lookout: Option<Box<Lookout>>,
+    pub(super) references: Vec<(RelationId, FieldId)>,
 }
 
 pub(super) struct SolvedObject {
@@ -75,7 +82,18 @@ pub(super) struct SolvedObject {
 impl JoinDraft<'_> {
     pub(super) fn of_call(provider: Provider, call: Call, inputs: Vec<JoinInput>) -> Self {
         let (key_length, rest) = (inputs.len(), Rest::default());
-        Self { provider, resolver: None, inputs, key_length, requires: &[], branches: Vec::new(), call, rest }
+        Self {
+            provider,
+            resolver: None,
+            inputs,
+            key_length,
+            requires: &[],
+            branches: Vec::new(),
+            call,
+            rest,
+            is_private: false,
+            circumstances: Some(String::new()),
+        }
     }
 }
 
@@ -87,6 +105,8 @@ impl<'a> ObjectDraft<'a> {
             rank: Rank::Hidden,
             lane: Lane::default(),
             role: Role::Read,
+            is_private: false,
+            asked_by_client: Default::default(),
             scope,
             fields: IndexVec::new(),
             parts,
@@ -105,8 +125,10 @@ impl<'a> ObjectDraft<'a> {
     /// Gives the part that the join makes.
     pub(super) fn add_join(&mut self, work: &mut Workspace<'a>, join: JoinDraft<'a>) -> Result<PartId, Halt> {
         work.pay(size_of::<(PartDraft<'_>, Join, Fetch, Block)>())?;
-        // Mutation fields run one by one.
-        if join.resolver.is_some() && Some(self.site.ty) != work.graph.root(OperationType::Mutation) {
+        // Mutation fields run one by one, and each root field of a query is a part of its own.
+        let is_root = Some(self.site.ty) == work.graph.root(OperationType::Mutation)
+            || (work.keeps_parts && work.graph.is_root(self.site.ty));
+        if join.resolver.is_some() && !is_root {
             self.entries.push(self.parts.next_idx());
         }
         Ok(self.parts.push(PartDraft { items: OrderedMap::default(), join: Some((self.lane, join)) }))
@@ -117,12 +139,26 @@ impl<'a> ObjectDraft<'a> {
     }
 
     /// A join that a further field of `service` can ride on.
-    pub(super) fn find_join(&self, service: ServiceId, requires: &[Selection]) -> Option<PartId> {
+    pub(super) fn find_join(&self, service: ServiceId, requires: &[Selection], is_private: bool) -> Option<PartId> {
         self.entries.iter().copied().find(|&part| {
             self.parts[part].join.as_ref().is_some_and(|(lane, join)| {
-                join.provider == service.into() && *lane == self.lane && join.requires == requires
+                join.provider == service.into()
+                    && *lane == self.lane
+                    && join.requires == requires
+                    && join.is_private == is_private
             })
         })
+    }
+
+    /// Whether a field goes in a join with credentials, apart from the fields that every caller shares.
+    pub(super) fn wants_private_join(&self, work: &Workspace<'a>, source: &FieldSource) -> bool {
+        let is_all_private = work.graph[self.site.ty].source(source.service).is_some_and(|ty| ty.is_private);
+        work.keeps_parts && source.is_private && !is_all_private
+    }
+
+    /// Gives true the first time that the client asks for a field, under whatever alias.
+    pub(super) fn note_asked(&mut self, name: &'a Name) -> bool {
+        self.asked_by_client.insert(name)
     }
 
     pub(super) fn asks_any_but(&self, service: ServiceId) -> bool {
@@ -192,9 +228,19 @@ impl<'a> ObjectDraft<'a> {
         }
 
         let has_joins = !joins.is_empty() || parts.iter().any(|part| !part.descend.is_empty());
-        let Finishing { output, gate, tracking, lookout } = outcome;
+        let Finishing { output, gate, tracking, lookout, references } = outcome;
         self.fields.shrink_to_fit();
-        let plan = ObjectPlan { ty: self.site.ty, parts, joins, fields: self.fields, output, gate, tracking, lookout };
+        let plan = ObjectPlan {
+            ty: self.site.ty,
+            parts,
+            joins,
+            fields: self.fields,
+            output,
+            gate,
+            tracking,
+            lookout,
+            references,
+        };
         Ok(SolvedObject { object: work.objects.push(plan), items: given_items, reach: reaches.of_given, has_joins })
     }
 
@@ -205,7 +251,7 @@ impl<'a> ObjectDraft<'a> {
         items: Vec<ItemId>,
         reach: Reach,
     ) -> Result<FetchId, Halt> {
-        let JoinDraft { provider, resolver, branches, mut call, mut rest, .. } = join;
+        let JoinDraft { provider, resolver, branches, mut call, mut rest, mut is_private, circumstances, .. } = join;
         if let Call::Root { aliases, arguments } = &mut call {
             if Some(self.site.ty) == work.graph.root(OperationType::Mutation) {
                 *arguments = work.drafts.arguments_outside_nodes(work.graph, &items, work.budget)?;
@@ -215,7 +261,11 @@ impl<'a> ObjectDraft<'a> {
         if let Some(resolver) = resolver {
             rest.block = Some(work.drafts.blocks.push(block_of(work.graph, resolver, &call, items, branches)));
         }
-        Ok(work.drafts.fetches.push(FetchDraft { provider, call, rest, reach }))
+        let mut selected = rest.block.into_iter().flat_map(|block| work.drafts.blocks[block].all_items());
+        is_private |= selected.any(|&item| work.drafts.items[item].is_private);
+        is_private |= resolver.is_some() && work.graph[self.site.ty].source(provider).is_some_and(|ty| ty.is_private);
+        let circumstances = if work.keeps_parts { circumstances } else { None };
+        Ok(work.drafts.fetches.push(FetchDraft { provider, call, rest, reach, is_private, circumstances }))
     }
 }
 

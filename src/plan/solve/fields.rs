@@ -12,8 +12,8 @@ use super::draft::{JoinDraft, ObjectDraft, Rank};
 use super::selection::{Item, Rest};
 use super::workspace::{Demand, PlanError, Role, Workspace};
 use crate::graph::{
-    Access, Batching, FieldDef, FieldKind, FieldSource, Holder, IdUse, KeyTarget, Kind, Provider, Purpose, Resolver,
-    Restriction, Route, ServiceId, TypeDef, Via,
+    Access, Batching, FieldDef, FieldKind, FieldSource, Holder, IdUse, KeyTarget, Kind, Offer, Provider, Purpose,
+    Resolver, Restriction, Route, ServiceId, TypeDef, Via,
 };
 use crate::plan::model::{
     Call, FieldId, FieldPlan, JoinInput, Lane, Leaf, PartId, Read, Receiver, Source, Variable, Wrapping,
@@ -31,6 +31,7 @@ pub(super) struct Requirer<'a> {
     requires: &'a [Selection],
     /// The field's own [`Restriction::below`], which holds for what it requires too.
     below: Option<usize>,
+    is_private: bool,
 }
 
 impl<'a> FieldSolver<'_, 'a> {
@@ -103,7 +104,8 @@ impl<'a> FieldSolver<'_, 'a> {
     /// Gives the part that `service` answers with.
     pub(super) fn join(&mut self, service: ServiceId, requirer: Option<Requirer<'a>>) -> Result<PartId, PlanError> {
         let requires = requirer.map_or(&[][..], |requirer| requirer.requires);
-        if let Some(part) = self.object.find_join(service, requires) {
+        let is_private = requirer.is_some_and(|requirer| requirer.is_private);
+        if let Some(part) = self.object.find_join(service, requires, is_private) {
             return Ok(part);
         }
         let route = self.work.router.route_to(&mut self.object.site, service);
@@ -120,8 +122,9 @@ impl<'a> FieldSolver<'_, 'a> {
         }
         let call = call_of(self.work.graph, self.object.site.ty, resolver, requires, &mut inputs);
         let join = JoinDraft::of_call(service.into(), call, inputs);
-        let part =
-            self.object.add_join(self.work, JoinDraft { resolver: Some(resolver), requires, key_length, ..join })?;
+        let part = self
+            .object
+            .add_join(self.work, JoinDraft { resolver: Some(resolver), requires, key_length, is_private, ..join })?;
         if matches!(resolver.via, Via::Field { batching: Batching::ById, .. }) {
             self.select_row_id(part, resolver);
         }
@@ -196,21 +199,16 @@ impl<'a> FieldSolver<'_, 'a> {
             }
         }
         let (field, mut reads) = (collected.first(), SmallVec::<[Read; 1]>::new());
+        let is_first_use =
+            self.work.keeps_parts && restriction.purpose == Purpose::Client && self.object.note_asked(&field.name);
         for (index, (offer, asked)) in offers.iter().zip(all_asked).enumerate() {
-            let part = match offer.access {
-                Access::AtHand(holder) => ObjectDraft::given_part(holder),
-                Access::Join(route) => {
-                    let requires = offer.source.map_or(&[][..], |source| &source.requires);
-                    self.join(
-                        route.resolver.service,
-                        Some(Requirer { name: &field.name, requires, below: restriction.below }),
-                    )?
-                }
-            };
+            let part = self.part_for(offer, &field.name, restriction)?;
             let alias = match offer.source {
                 Some(source) => {
                     let is_client = restriction.purpose == Purpose::Client;
-                    let alias = if is_client { field.response_name() } else { hidden_alias(&field.name, source) };
+                    // Operations that differ only in their aliases share parts.
+                    let keeps_alias = is_client && !is_first_use;
+                    let alias = if keeps_alias { field.response_name() } else { hidden_alias(&field.name, source) };
                     let (Asked { arguments, directives, enclosing }, child) =
                         (asked, child.as_ref().map(|it| it.blocks[index]));
                     let item =
@@ -225,6 +223,29 @@ impl<'a> FieldSolver<'_, 'a> {
             Some(child) => Source::Composite(reads, child.shape),
             None => Source::Leaf(reads.swap_remove(0), self.leaf(def, offers[0].source.or(def.sources.first()))),
         })
+    }
+
+    /// The part that a field is read from, if this offer is taken.
+    fn part_for(&mut self, offer: &Offer<'a>, name: &'a Name, restriction: Restriction) -> Result<PartId, PlanError> {
+        let is_private = offer.source.is_some_and(|source| self.object.wants_private_join(self.work, source));
+        let requires = offer.source.map_or(&[][..], |source| &source.requires);
+        let requirer = Requirer { name, requires, below: restriction.below, is_private };
+        match (offer.access, offer.source) {
+            (Access::Join(route), _) => self.join(route.resolver.service, Some(requirer)),
+            // A key stays where it is, and so does a field that has no way back in. The fetch around those is private.
+            (Access::AtHand(_), Some(source))
+                if is_private
+                    && !self.object.is_private
+                    && !source.is_external
+                    && requires.is_empty()
+                    && restriction.below.is_none()
+                    && restriction.purpose != Purpose::Identity
+                    && self.work.router.route_to(&mut self.object.site, source.service).is_some() =>
+            {
+                self.join(source.service, Some(requirer))
+            }
+            (Access::AtHand(holder), _) => Ok(ObjectDraft::given_part(holder)),
+        }
     }
 
     /// Selects a field of a given part for the cache alone. Gives `None` if that would take a join.
@@ -245,6 +266,7 @@ impl<'a> FieldSolver<'_, 'a> {
                 holders,
                 purpose: Purpose::Identity,
                 role,
+                is_private: false,
             }) {
                 Ok(solved) if !self.work.shapes[solved.shape].has_joins => child = Some(solved),
                 Ok(_) | Err(PlanError::Unreachable(_)) => return Ok(None),
@@ -281,6 +303,7 @@ impl<'a> FieldSolver<'_, 'a> {
             kind: self.work.graph[def.target].kind,
             id: source.map_or(IdUse::NotAnId, |source| source.id),
             is_number,
+            refers_to: def.refers_to,
         }
     }
 
@@ -300,7 +323,9 @@ impl<'a> FieldSolver<'_, 'a> {
             holders,
             purpose,
             role: Role::Read,
+            is_private: false,
         })?;
+        self.work.has_own_rule |= def.rule.is_some();
         let part = self.object.add_join(self.work, JoinDraft::of_call(provider, call, inputs))?;
         Ok(Source::Composite(smallvec![Read { part, provider, alias: None }], child.shape))
     }
@@ -328,12 +353,27 @@ impl<'a> FieldSolver<'_, 'a> {
                 holders,
                 purpose,
                 role: Role::Read,
+                is_private: source.is_private,
             })?);
         }
         let (provider, mut inputs) = (source.service.into(), self.inputs(bound, Restriction::input(None))?);
         let call = call_of_link(source, &mut inputs);
+        // Two links to one field may be under different rules, and their parts depend on different parents.
+        let circumstances = if self.work.keeps_parts {
+            Some(format!("{}.{}", self.parent().name, collected.first().name))
+        } else {
+            None
+        };
         let rest = Rest { arguments, directives, block: child.as_ref().map(|child| child.blocks[0]) };
-        let part = self.object.add_join(self.work, JoinDraft { rest, ..JoinDraft::of_call(provider, call, inputs) })?;
+        let part = self.object.add_join(
+            self.work,
+            JoinDraft {
+                rest,
+                is_private: source.is_private,
+                circumstances,
+                ..JoinDraft::of_call(provider, call, inputs)
+            },
+        )?;
         let read = Read { part, provider, alias: None };
         Ok(match child {
             Some(child) => Source::Composite(smallvec![read], child.shape),

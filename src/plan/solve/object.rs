@@ -11,7 +11,9 @@ use super::results::{ResultField, result_fields, write_of};
 use super::selection::ScopeId;
 use super::workspace::{Demand, PlanError, Role, Workspace};
 use crate::budget::{Halt, steps_for_bytes};
-use crate::graph::{Nature, NodeInfo, Provider, Purpose, Restriction, Site, TypeId, Typing, sounds_like_a_delete};
+use crate::graph::{
+    Nature, NodeInfo, Provider, Purpose, RelationId, Restriction, Site, TypeId, Typing, sounds_like_a_delete,
+};
 use crate::plan::model::{
     Deferred, FieldId, Gate, GateKind, Group, JoinInput, Lookout, ObjectPlan, Outcomes, OwnerIds, Part, Tracking,
     Variants,
@@ -50,6 +52,9 @@ pub(super) fn solve_object<'a>(
     if solver.fields.work.tracks_nodes {
         finishing.tracking = solver.tracking()?;
     }
+    if solver.fields.work.is_write && matches!(finishing.tracking, Tracking::ByKey(_)) {
+        finishing.references = solver.references()?;
+    }
     if let Some(watched) = watched {
         finishing.lookout = Some(Box::new(solver.lookout(watched, &finishing.output)?));
     }
@@ -79,7 +84,11 @@ pub(super) fn solve_interface_object<'a>(
     let Typing { service, types, holders } =
         typing.ok_or_else(|| PlanError::Unreachable(format!("{}.__typename", graph[ty].name)))?;
     let part = fields.join(service, None)?;
-    let (typed, mut variants) = (Demand { holders, ..demand.clone() }, Vec::new());
+    // Its answer is read by other plans than this one, so nothing here could say what it depends on.
+    if let Some(join) = fields.object.join_mut(part) {
+        join.circumstances = None;
+    }
+    let (typed, mut variants) = (Demand { holders, is_private: false, ..demand.clone() }, Vec::new());
     for variant in types {
         let mut solved = solve_object(fields.work, &typed, variant, scope)?;
         if let Some(items) = solved.items.pop()
@@ -100,7 +109,8 @@ pub(super) fn solve_interface_object<'a>(
 impl<'w, 'a> ObjectSolver<'w, 'a> {
     fn new(work: &'w mut Workspace<'a>, demand: &'w Demand<'a>, ty: TypeId, scope: ScopeId) -> Result<Self, Halt> {
         work.pay(size_of::<(ObjectPlan, Part, SolvedObject)>())?;
-        let object = ObjectDraft::new(Site::new(work.graph, ty, demand.holders.clone()), scope);
+        let mut object = ObjectDraft::new(Site::new(work.graph, ty, demand.holders.clone()), scope);
+        object.is_private = demand.is_private;
         Ok(Self { fields: FieldSolver { work, object }, demand, ranks_used: 0, roles: Vec::new() })
     }
 
@@ -222,6 +232,27 @@ impl<'w, 'a> ObjectSolver<'w, 'a> {
             };
             field.selection_set.is_empty() && selected.fields.values().any(is_it)
         }))
+    }
+
+    /// Selects the references that `by` rules go by, as far as the service at hand has them.
+    fn references(&mut self) -> Result<Vec<(RelationId, FieldId)>, PlanError> {
+        let (graph, demand, mut references) = (self.fields.work.graph, self.demand, Vec::new());
+        let def = &graph[self.fields.object.site.ty];
+        if demand.role == Role::Parent || demand.purpose == Purpose::Input {
+            return Ok(references);
+        }
+        for &relation in &def.relations {
+            let name = &graph.relations[relation].held_in;
+            if let Some(field) = def.fields.get(name)
+                && let Some(source) = demand.holders.first().and_then(|holder| field.source(holder.provider))
+                && !source.is_external
+                && source.requires.is_empty()
+                && !(source.own_type.is_non_null() && demand.role == Role::Witness { is_of_delete: true })
+            {
+                references.extend(self.fields.probe(name, field, source, Role::Parent)?.map(|field| (relation, field)));
+            }
+        }
+        Ok(references)
     }
 
     fn tracking(&mut self) -> Result<Tracking, PlanError> {

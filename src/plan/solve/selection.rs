@@ -34,6 +34,8 @@ pub(crate) struct Item {
     pub(crate) directives: Vec<Applied>,
     pub(crate) enclosing: Vec<(DirectiveLocation, Applied)>,
     pub(crate) child: Option<BlockId>,
+    /// Whether it, or anything below it, depends on the caller.
+    pub(crate) is_private: bool,
 }
 
 /// A service's own directive.
@@ -65,6 +67,9 @@ pub(crate) struct FetchDraft {
     pub(crate) call: Call,
     pub(crate) rest: Rest,
     pub(crate) reach: Reach,
+    pub(crate) is_private: bool,
+    /// What else decides how its answers are cached; `None` if they must not be.
+    pub(crate) circumstances: Option<String>,
 }
 
 #[derive(Default)]
@@ -78,6 +83,13 @@ pub(crate) struct Drafts {
 
     scopes: usize,
     clashes: usize,
+    has_private: bool,
+}
+
+impl Block {
+    pub(crate) fn all_items(&self) -> impl Iterator<Item = &ItemId> {
+        self.items.iter().chain(self.branches.iter().flat_map(|(_, items)| items))
+    }
 }
 
 impl Item {
@@ -92,6 +104,7 @@ impl Item {
             directives: Vec::new(),
             enclosing: Vec::new(),
             child: None,
+            is_private: source.is_private,
         }
     }
 }
@@ -110,7 +123,10 @@ impl Drafts {
                 self.clashes += 1;
                 alias = Name::new_unchecked(&format!("_{}_{}", self.clashes, item.own));
             }
-            self.items.push(Item { alias, ..item.clone() })
+            let mut below = item.child.into_iter().flat_map(|child| self.blocks[child].all_items());
+            let is_private = item.is_private || (self.has_private && below.any(|&inner| self.items[inner].is_private));
+            self.has_private |= is_private;
+            self.items.push(Item { alias, is_private, ..item.clone() })
         });
         (id, self.items[id].alias.clone())
     }

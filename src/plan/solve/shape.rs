@@ -46,6 +46,9 @@ pub(crate) fn solve(
         }
     })?;
     let directives = operation_directives(&mut work, operation)?;
+    if work.has_own_rule {
+        work.drafts.fetches.iter_mut().for_each(|fetch| fetch.circumstances = None);
+    }
     Ok(Solution {
         root,
         directives,
@@ -63,7 +66,8 @@ fn solve_root<'a>(work: &mut Workspace<'a>, operation: &'a Operation) -> Result<
     let kind = operation.kind();
     let target = work.graph.root(kind).ok_or_else(|| PlanError::Unreachable(kind.name().into()))?;
     let sets = smallvec![Set::written(&operation.definition.selection_set)];
-    let demand = Demand { target, sets, holders: Holders::new(), purpose: Purpose::Client, role: Role::Read };
+    let demand =
+        Demand { target, sets, holders: Holders::new(), purpose: Purpose::Client, role: Role::Read, is_private: false };
     Ok(solve_object(work, &demand, target, ScopeId::ROOT)?.object)
 }
 

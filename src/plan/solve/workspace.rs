@@ -22,6 +22,8 @@ pub(crate) struct Options<'a> {
     pub(crate) variant: &'a Variant,
     /// Whether to fetch the ids that the cache needs.
     pub(crate) tracks_nodes: bool,
+    /// Whether a query's fetches are kept as parts.
+    pub(crate) keeps_parts: bool,
     pub(crate) rejected: &'a Rejected,
 }
 
@@ -48,6 +50,8 @@ pub(super) struct Demand<'a> {
     pub(super) holders: Holders<'a>,
     pub(super) purpose: Purpose,
     pub(super) role: Role,
+    /// Whether the value comes in a fetch that has the caller's credentials anyway.
+    pub(super) is_private: bool,
 }
 
 /// What a value is to the purge of a mutation.
@@ -60,6 +64,8 @@ pub(super) enum Role {
     Witness { is_of_delete: bool },
     /// The same, but the nodes are read from a copy of the gateway's own, whose failure cannot reach the client.
     Copied,
+    /// It is the parent that a `by` rule asks for.
+    Parent,
 }
 
 /// How a demand is met.
@@ -79,6 +85,10 @@ pub(super) struct Workspace<'a> {
     pub(super) graph: &'a Graph,
     pub(super) budget: &'a Budget,
     pub(super) tracks_nodes: bool,
+    pub(super) keeps_parts: bool,
+    pub(super) is_write: bool,
+    /// Whether a rule is on a field that the gateway itself answers. No part would know of it.
+    pub(super) has_own_rule: bool,
     pub(super) collector: Collector<'a>,
     pub(super) router: Router<'a>,
     pub(super) arguments: Arguments<'a>,
@@ -105,6 +115,9 @@ impl<'a> Workspace<'a> {
             graph,
             budget,
             tracks_nodes: options.tracks_nodes,
+            keeps_parts: options.keeps_parts && options.tracks_nodes && operation.kind().is_query(),
+            is_write: !operation.kind().is_query(),
+            has_own_rule: false,
             collector: Collector::new(graph, operation, options.variant, budget),
             router: Router::new(graph),
             arguments: Arguments::new(graph, options.rejected),

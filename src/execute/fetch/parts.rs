@@ -1,0 +1,169 @@
+//! Takes jobs' values from the cache of parts, and keeps track of those that are to go into it.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use foldhash::HashMap;
+use sha2::{Digest, Sha256};
+use smallvec::SmallVec;
+
+use super::schedule::{Batch, JobId, Schedule};
+use crate::budget::Halt;
+use crate::cache::Entry;
+use crate::execute::context::{Context, PartAccess};
+use crate::execute::data::{Data, RecordId};
+use crate::graph::Provider;
+use crate::json::Ref;
+use crate::plan::{Fetch, FetchId, PartId, Signature};
+use crate::upstream::{Freshness, Service, write_credentials};
+
+const STEPS_PER_LOOKUP: usize = 80;
+/// Longer arguments and credentials stand in keys by their digest, as each part of a batch has its own copy.
+const MOST_PLAIN_BYTES: usize = 64;
+
+/// What a run has taken from the cache.
+#[derive(Default)]
+pub(crate) struct PartsUsed {
+    pub(crate) count: usize,
+    /// When the first of them expires.
+    pub(crate) expires: Option<Instant>,
+    /// Whether one had expired, and was taken only within `cache.stale_while_revalidate`.
+    pub(crate) needs_refresh: bool,
+}
+
+/// A part that has just been fetched, and the first object that it was fetched for.
+pub(crate) struct FreshPart {
+    pub(crate) key: Arc<[u8]>,
+    pub(crate) fetch: FetchId,
+    pub(crate) record: RecordId,
+    pub(crate) part: PartId,
+    pub(crate) value: Ref,
+    pub(crate) freshness: Freshness,
+}
+
+/// A job that missed, and whose value is worth storing.
+struct Missed {
+    key: Arc<[u8]>,
+    record: RecordId,
+    part: PartId,
+}
+
+/// What looking for a job's value came to.
+pub(super) enum PartLookup {
+    Hit(Arc<Entry>),
+    /// With the key to store it under, if that is worth it.
+    Miss(Option<Arc<[u8]>>),
+}
+
+#[derive(Default)]
+pub(super) struct PartJobs {
+    /// What the keys of each fetch's parts start with.
+    prefixes: HashMap<FetchId, SmallVec<[u8; 96]>>,
+    missed: HashMap<JobId, Missed>,
+    pub(super) fresh: Vec<FreshPart>,
+    pub(super) used: PartsUsed,
+    key: Vec<u8>,
+}
+
+impl PartJobs {
+    /// Looks for the value of a fetch for `job_key`. The caller must then use what it finds.
+    pub(super) fn look_up(&mut self, context: &Context<'_>, id: FetchId, job_key: &[u8]) -> Result<PartLookup, Halt> {
+        let fetch = &context.plan.fetches[id];
+        let (Some(access), Some(signature), Provider::Service(service)) =
+            (context.parts, &fetch.signature, fetch.provider)
+        else {
+            return Ok(PartLookup::Miss(None));
+        };
+        if !self.prefixes.contains_key(&id) {
+            self.prefixes.insert(id, key_prefix(context, context.service(service), fetch, signature)?);
+        }
+        self.key.clear();
+        self.key.extend_from_slice(&self.prefixes[&id]);
+        self.key.extend_from_slice(job_key);
+        context.budget.spend(STEPS_PER_LOOKUP + self.key.len() / 4)?;
+
+        let found = if access.may_read { access.cache.store.get(&self.key) } else { None };
+        let is_known = found.is_some();
+        if let Some(entry) = found.filter(|entry| entry.lasts(access.start.instant(), access.grace)) {
+            context.budget.spend(entry.payload.body.len() / 2)?;
+            if context.budget.receive(entry.payload.body.len()) {
+                context.service(service).count_part(true);
+                self.used.needs_refresh |= !entry.lasts(access.start.instant(), Duration::ZERO);
+                return Ok(PartLookup::Hit(entry));
+            }
+        }
+        context.service(service).count_part(false);
+        // A refetch must replace the entry that it was asked not to trust.
+        let is_worth_storing = is_known || !access.may_read || access.cache.store.admits(&self.key);
+        Ok(PartLookup::Miss(if is_worth_storing { Some(self.key[..].into()) } else { None }))
+    }
+
+    /// Puts a cached part on the tape.
+    pub(super) fn take(&mut self, data: &mut Data<'_>, entry: &Entry) -> Ref {
+        self.used.count += 1;
+        self.used.expires = Some(self.used.expires.map_or(entry.expires, |known| known.min(entry.expires)));
+        data.add_json(std::slice::from_ref(&entry.payload.body), usize::MAX).unwrap_or_else(|_| data.add_null())
+    }
+
+    pub(super) fn note_miss(&mut self, job: JobId, key: Arc<[u8]>, record: RecordId, part: PartId) {
+        self.missed.insert(job, Missed { key, record, part });
+    }
+
+    /// The jobs of a batch that are to be stored, with their keys.
+    pub(super) fn keys_of<'p>(&'p self, batch: &'p Batch) -> impl Iterator<Item = (JobId, &'p Arc<[u8]>)> {
+        batch.jobs.iter().filter_map(|job| Some((*job, &self.missed.get(job)?.key)))
+    }
+
+    /// What the store has by now for a job that missed, if that expired no longer ago than `grace`.
+    pub(super) fn look_again(&self, access: PartAccess<'_>, job: JobId, grace: Duration) -> Option<Arc<Entry>> {
+        access.cache.store.get(&self.missed.get(&job)?.key).filter(|entry| entry.lasts(Instant::now(), grace))
+    }
+
+    /// Notes the values that an answer has given to jobs that missed.
+    pub(super) fn note_answer(&mut self, schedule: &Schedule, batch: &Batch, freshness: Freshness) {
+        if self.missed.is_empty() || freshness.forbids_storing() {
+            return;
+        }
+        for &job in &batch.jobs {
+            if let Some(value) = schedule.value(job)
+                && let Some(Missed { key, record, part }) = self.missed.remove(&job)
+            {
+                self.fresh.push(FreshPart { key, fetch: schedule.fetch(job), record, part, value, freshness });
+            }
+        }
+    }
+}
+
+/// All that a part's key holds but for the job's own: the signature, the arguments' values, and the credentials.
+fn key_prefix(
+    context: &Context<'_>,
+    service: &Service,
+    fetch: &Fetch,
+    signature: &Signature,
+) -> Result<SmallVec<[u8; 96]>, Halt> {
+    let mut varying = SmallVec::<[u8; 128]>::new();
+    let mut hasher = None;
+    let mut add = |bytes: &[u8]| match &mut hasher {
+        None if varying.len() + bytes.len() <= MOST_PLAIN_BYTES => varying.extend_from_slice(bytes),
+        hasher => hasher.get_or_insert_with(|| Sha256::new_with_prefix(&varying)).update(bytes),
+    };
+    for &variable in &signature.variables {
+        let json = context.bound.json(variable).unwrap_or_default();
+        context.budget.spend(8 + json.len())?;
+        add(&(json.len() as u32).to_le_bytes());
+        add(json);
+    }
+    let mut credential_bytes = 0;
+    write_credentials(service.credential_headers(fetch.is_private), &context.caller.headers, |bytes| {
+        credential_bytes += bytes.len();
+        add(bytes);
+    });
+    context.budget.spend(credential_bytes)?;
+
+    let mut prefix = SmallVec::from_slice(&signature.digest);
+    match hasher {
+        Some(hasher) => prefix.extend([u8::MAX].into_iter().chain(hasher.finalize())),
+        None => prefix.extend([varying.len() as u8].into_iter().chain(varying)),
+    }
+    Ok(prefix)
+}

@@ -1,0 +1,91 @@
+//! Stores a part that has just been fetched, with all that it depends on.
+
+use super::naming::node_of;
+use super::reads::Reads;
+use crate::budget::Halt;
+use crate::cache::NodeKey;
+use crate::execute::data::{KeyError, Object, Walk, with_key};
+use crate::execute::fetch::{Fetcher, FreshPart};
+use crate::graph::{IdUse, Provider};
+use crate::id::key_hash;
+use crate::json::{Ref, Tape, write_comma, write_key};
+use crate::plan::{Call, FieldPlan, Join, JoinInput, Leaf, Source};
+
+const STEPS_PER_PART: usize = 400;
+
+/// A part with an error in it is left out, and so is one that its object no longer reads.
+pub(crate) fn store_part(fetcher: &Fetcher<'_>, fresh: &FreshPart) -> Result<(), Halt> {
+    let (context, walk) = (fetcher.context(), fetcher.walk());
+    let (object, fetch) = (walk.data.object(fresh.record), &context.plan.fetches[fresh.fetch]);
+    let join = object.plan.parts[fresh.part].join.map(|join| &object.plan.joins[join]);
+    let (Some(access), Some(join), Some(signature), Provider::Service(service)) =
+        (context.parts, join, &fetch.signature, fetch.provider)
+    else {
+        return Ok(());
+    };
+    let Some(json) = json_of(walk.tape(), &fetch.call, fresh.value) else { return Ok(()) };
+    context.budget.spend(STEPS_PER_PART + json.len() / 2)?;
+    if walk.data.is_replaced(fresh.record) {
+        return Ok(());
+    }
+
+    // A link that passes on another field than the id may be shared by several parents, and is then as any root field.
+    let is_own_id = |input: &JoinInput| is_id(&object.plan.fields[input.field]);
+    let is_link =
+        object.plan.fields.iter().flat_map(FieldPlan::reads).any(|read| read.part == join.part && read.alias.is_none());
+    let is_own = context.graph[object.plan.ty].has_identity() && (!is_link || join.inputs.iter().any(is_own_id));
+    let node = if is_own { node_for(walk, object, join)? } else { None };
+    let mut reads = Reads::new(context.graph, Some(service));
+    reads.join(walk, object, join, fresh.value, node, is_own)?;
+
+    let mut found = reads.found;
+    found.freshness = found.freshness.and(fresh.freshness);
+    found.services.push(service);
+    for nodes in signature.variables.iter().map(|&variable| context.bound.nodes_in(variable)) {
+        context.budget.spend(1 + nodes.len() * 8)?;
+        found.nodes.extend(nodes.iter().map(|node| (node.ty, node.key_hash)));
+    }
+    if !found.freshness.forbids_storing() {
+        access.cache.store.insert(&fresh.key, &[], &json, context.graph, &found, access.start);
+    }
+    Ok(())
+}
+
+fn is_id(field: &FieldPlan) -> bool {
+    matches!(field.source, Source::Leaf(_, Leaf { id: IdUse::Own(_), .. }) | Source::CompoundId(_))
+}
+
+/// The node that a join is for. Its key says so even if the node does not exist, or if its owner has yet to answer.
+fn node_for<'a>(walk: Walk<'_, 'a>, object: Object<'a>, join: &Join) -> Result<Option<NodeKey>, Halt> {
+    let Some(id) = join.inputs.iter().find(|input| is_id(&object.plan.fields[input.field])) else {
+        return node_of(walk, object);
+    };
+    match with_key(walk, object, std::iter::once(id.field), key_hash) {
+        Ok(hash) => Ok(Some((object.plan.ty, hash))),
+        Err(KeyError::Halted(halt)) => Err(halt),
+        Err(_) => Ok(None),
+    }
+}
+
+/// Gives `None` if there is an error in it. Root fields share one object, of which each keeps its own entry.
+fn json_of(tape: &Tape, call: &Call, value: Ref) -> Option<Vec<u8>> {
+    let mut json = Vec::new();
+    let Call::Root { aliases, .. } = call else {
+        if tape.has_marks(value) {
+            return None;
+        }
+        tape.write(value, &mut json);
+        return Some(json);
+    };
+    if tape.is_marked(value) {
+        return None;
+    }
+    json.push(b'{');
+    for (index, alias) in aliases.iter().enumerate() {
+        write_comma(&mut json, index);
+        write_key(&mut json, alias);
+        tape.write(tape.get(value, alias).filter(|&field| !tape.has_marks(field))?, &mut json);
+    }
+    json.push(b'}');
+    Some(json)
+}
