@@ -1,6 +1,7 @@
 //! The response cache, on one instance and on several.
 
 mod callers;
+mod cut_off;
 mod dependencies;
 mod fleet;
 mod floor;
