@@ -12,8 +12,12 @@ const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'nod
 export const peersFolder = join(cache, 'peers');
 export const requirePeer = createRequire(join(peersFolder, 'package.json'));
 
-function run(command, args, cwd = repository) {
-  const { status, stdout, error } = spawnSync(command, args, { cwd, stdio: ['ignore', 'pipe', 'inherit'], encoding: 'utf8', maxBuffer: 2 ** 28 });
+/** Hive Router's own releases are built with these. Its published crate does not set them. */
+const HIVE_RELEASE_PROFILE = { CARGO_PROFILE_RELEASE_LTO: 'fat', CARGO_PROFILE_RELEASE_CODEGEN_UNITS: '1' };
+
+function run(command, args, { cwd = repository, env = {} } = {}) {
+  const options = { cwd, env: { ...process.env, ...env }, stdio: ['ignore', 'pipe', 'inherit'], encoding: 'utf8', maxBuffer: 2 ** 28 };
+  const { status, stdout, error } = spawnSync(command, args, options);
   if (status !== 0) throw new Error(`\`${command} ${args.join(' ')}\` failed${error ? `: ${error.message}` : ''}`);
   return stdout;
 }
@@ -25,10 +29,11 @@ function cargoBuild(kind, name) {
 }
 
 function installHive() {
-  const binary = join(cache, 'bin', 'hive_router');
+  const root = join(cache, `hive-${HIVE_VERSION}-lto`);
+  const binary = join(root, 'bin', 'hive_router');
   if (!existsSync(binary)) {
-    console.error(`Building Hive Router into ${cache}. This happens once and takes about 20 minutes.`);
-    run('cargo', ['install', `hive-router@${HIVE_VERSION}`, '--locked', '--features', 'graphiql', '--root', cache]);
+    console.error(`Building Hive Router into ${root}. This happens once and takes about half an hour.`);
+    run('cargo', ['install', `hive-router@${HIVE_VERSION}`, '--locked', '--features', 'graphiql', '--root', root], { env: HIVE_RELEASE_PROFILE });
   }
   return binary;
 }
@@ -40,7 +45,7 @@ function installNodePeers() {
   const lock = join(source, 'package-lock.json');
   cpSync(source, peersFolder, { recursive: true });
   if (existsSync(installedLock) && readFileSync(installedLock).equals(readFileSync(lock))) return;
-  run('npm', ['ci', '--ignore-scripts', '--loglevel=error'], peersFolder);
+  run('npm', ['ci', '--ignore-scripts', '--loglevel=error'], { cwd: peersFolder });
   cpSync(lock, installedLock);
 }
 
