@@ -1,11 +1,9 @@
 // One workload on several gateways: start them, check that they agree, then measure.
-import { deepStrictEqual } from 'node:assert';
+import { prepareApp } from './app/prepare.mjs';
 import { startBare, startGateway } from './gateways.mjs';
-import { measureInTurns } from './load.mjs';
+import { assertEqualData, sameSpelling } from './ids.mjs';
+import { measureInTurns, wrkEntrant } from './load.mjs';
 import { post } from './services.mjs';
-
-/** Reduces a global id and a service's id alike to `Type:key`. */
-const sameSpelling = (key, value) => (key === 'id' ? Buffer.from(value, 'base64').toString().split(':').slice(-2).join(':') : value);
 
 export async function ask(gateway, request) {
   const text = await post(gateway.url, JSON.stringify(request));
@@ -24,27 +22,24 @@ async function probe(gateway, workload, services) {
 }
 
 /** Starts the named gateways afresh, so peak memory is this workload's, and fails unless all give equal data. */
-export async function prepare(workload, names, { binaries, services }) {
-  const gateways = [];
+async function prepareForWrk(workload, names, { binaries, services }) {
+  const entrants = [];
   let expected;
   for (const name of names) {
-    const gateway = name === 'bare' ? await startBare(binaries, expected[0].text) : await startGateway(name, binaries, services.list);
+    const gateway = name === 'bare' ? await startBare(binaries, expected[0].text) : await startGateway(name, binaries, services.list, workload.settings);
     const answers = await probe(gateway, workload, services);
     expected ??= answers;
-    try {
-      answers.forEach(({ data }, index) => deepStrictEqual(data, expected[index].data));
-    } catch (difference) {
-      throw new Error(`${name} and ${names[0]} return different data: ${difference.message.slice(0, 2000)}`);
-    }
+    assertEqualData(answers, expected, `${name} and ${names[0]}`);
     if (gateway.caches) for (const request of workload.prime?.(gateway.productId) ?? []) await ask(gateway, request);
-    gateways.push(gateway);
+    entrants.push(wrkEntrant(gateway, workload, services));
   }
-  return { gateways, answerBytes: Buffer.byteLength(expected[0].text) };
+  return { entrants, answerBytes: Buffer.byteLength(expected[0].text) };
 }
 
+export const prepare = (workload, names, bench) => (workload.isApp ? prepareApp : prepareForWrk)(workload, names, bench);
+
 export async function compare(workload, names, bench) {
-  const { gateways, answerBytes } = await prepare(workload, names, bench);
-  const measured = await measureInTurns(gateways.map((gateway) => ({ gateway, workload })), bench.services, bench);
-  await Promise.all(gateways.map((gateway) => gateway.stop()));
+  const { entrants, answerBytes } = await prepare(workload, names, bench);
+  const measured = await measureInTurns(entrants, bench);
   return { workload, answerBytes, byGateway: Object.fromEntries(names.map((name, index) => [name, measured[index]])) };
 }

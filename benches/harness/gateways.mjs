@@ -1,13 +1,10 @@
 // How each gateway is configured and started: on loopback, with logs and telemetry off, otherwise as it ships.
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { GLOBAL_IDS, SERVICE_IDS } from './ids.mjs';
 import { peersFolder } from './install.mjs';
 import { freePort, launch, scratchFile } from './processes.mjs';
 import { post, stitchingSdl, subgraphSdl, supergraphSdl, withoutFederation } from './services.mjs';
-
-const base64 = (text) => Buffer.from(text).toString('base64');
-const serviceId = (key) => base64(`Product:${key}`);
-const globalId = (key) => base64(`products:Product:${key}`);
 
 const OWNS = { users: ['User'], products: ['Product'] };
 
@@ -18,51 +15,62 @@ function relaySection({ name, sdl, alsoOwns = [] }) {
 
 const subgraphSection = (service) => `kind = "federation"\nschema = "${scratchFile(`${service.name}.graphql`, subgraphSdl(service))}"`;
 
-const nodestitch = ({ cache = false, federation = false }) => ({ binaries, services, port }) => {
+const nodestitch = ({ cache = false, federation = false }) => ({ binaries, services, port, settings }) => {
   const section = federation ? subgraphSection : relaySection;
   const config = [
     `[server]\nlisten = "127.0.0.1:${port}"`,
     '[telemetry]\nlog_level = "error"\nmetrics = false',
     `[node]\nenabled = ${!federation}`,
     `[cache]\nenabled = ${cache}\nttl = "1h"`,
-    ...services.map((service) => `[services.${service.name}]\nurl = "${service.url}"\n${section(service)}`),
+    ...(settings.maxSize ? [`max_size = "${settings.maxSize}"`] : []),
+    ...(settings.rules ? ['[cache.rules]', ...settings.rules] : []),
+    ...services.flatMap((service) => [
+      `[services.${service.name}]\nurl = "${service.url}"\n${section(service)}`,
+      ...(settings.services?.[service.name] ?? []),
+    ]),
   ];
   return launch(binaries.nodestitch, ['serve', '--config', scratchFile('gateway.toml', config.join('\n\n'))]);
 };
 
-function hive({ binaries, services, port }) {
+function hive({ binaries, services, port, settings }) {
   const config = {
     http: { host: '127.0.0.1', port },
     log: { level: 'error' },
     laboratory: { enabled: false },
     supergraph: { source: 'file', path: scratchFile('supergraph.graphql', supergraphSdl(services)) },
     traffic_shaping: { all: { dedupe_enabled: false }, router: { dedupe: { enabled: false } } },
+    ...(settings.signedIn && { headers: { all: { request: [{ propagate: { named: 'authorization' } }] } } }),
   };
   return launch(binaries.hive, [], { ROUTER_CONFIG_FILE_PATH: scratchFile('router.json', JSON.stringify(config)) });
 }
 
-const graphqlTools = ({ cache }) => ({ services, port }) => {
+const graphqlTools = ({ cache }) => ({ services, port, settings: { signedIn } }) => {
   const entries = services.map((service) => [service.name, { url: service.url, sdl: stitchingSdl(service) }]);
-  const config = scratchFile('stitching.json', JSON.stringify({ port, cache, services: Object.fromEntries(entries) }));
+  const config = scratchFile('stitching.json', JSON.stringify({ port, cache, signedIn, services: Object.fromEntries(entries) }));
   return launch(process.execPath, [join(peersFolder, 'graphql-tools.mjs'), config], { NODE_ENV: 'production' });
 };
 
 // `warmUp` multiplies the untimed load before the first round: a JIT compiler needs longer.
+// The stale reads of a gateway that `mayBeStale` are reported, and do not fail the run.
 export const GATEWAYS = {
-  nodestitch: { title: 'nodestitch', productId: globalId, launch: nodestitch({}) },
-  'nodestitch-cache': { title: 'nodestitch, cache on', productId: globalId, launch: nodestitch({ cache: true }), caches: true },
-  'nodestitch-entities': { title: 'nodestitch over `_entities`', productId: serviceId, launch: nodestitch({ federation: true }) },
-  hive: { title: 'Hive Router', productId: serviceId, launch: hive },
-  tools: { title: 'graphql-tools', productId: serviceId, launch: graphqlTools({ cache: false }), warmUp: 8 },
-  'tools-cache': { title: "graphql-tools, Yoga's cache", productId: serviceId, launch: graphqlTools({ cache: true }), warmUp: 8, caches: true },
-  bare: { title: 'bare hyper', productId: globalId },
+  nodestitch: { title: 'nodestitch', ...GLOBAL_IDS, launch: nodestitch({}) },
+  'nodestitch-cache': { title: 'nodestitch, cache on', ...GLOBAL_IDS, launch: nodestitch({ cache: true }), caches: true },
+  'nodestitch-described': { title: 'nodestitch, cache on, data described', ...GLOBAL_IDS, launch: nodestitch({ cache: true }), caches: true },
+  'nodestitch-entities': { title: 'nodestitch over `_entities`', ...SERVICE_IDS, launch: nodestitch({ federation: true }) },
+  hive: { title: 'Hive Router', ...SERVICE_IDS, launch: hive },
+  tools: { title: 'graphql-tools', ...SERVICE_IDS, launch: graphqlTools({ cache: false }), warmUp: 8 },
+  'tools-cache': { title: "graphql-tools, Yoga's cache", ...SERVICE_IDS, launch: graphqlTools({ cache: true }), warmUp: 8, caches: true, mayBeStale: true },
+  bare: { title: 'bare hyper', ...GLOBAL_IDS },
 };
 
-/** Starts a gateway in front of `services` and waits for its first answer. */
-export async function startGateway(name, binaries, services) {
+/**
+ * Starts a gateway in front of `services` and waits for its first answer. With `settings.signedIn` the peers forward
+ * `authorization`, as nodestitch always does. `maxSize`, `rules` and `services` add to nodestitch's config.
+ */
+export async function startGateway(name, binaries, services, settings = {}) {
   const port = await freePort();
   const url = `http://127.0.0.1:${port}/graphql`;
-  const child = GATEWAYS[name].launch({ binaries, services, port });
+  const child = GATEWAYS[name].launch({ binaries, services, port, settings });
   const deadline = Date.now() + 120_000;
   while (!(await post(url, '{"query":"{ __typename }"}').catch(() => '')).includes('"Query"')) {
     if (!child.alive() || Date.now() > deadline) throw new Error(`${name} did not start:\n${child.output()}`);

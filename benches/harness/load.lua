@@ -1,5 +1,6 @@
 -- wrk script, for one thread. Sends the bodies of a file in turn, and prints one line of JSON.
--- Arguments: the file, seconds, a number that is new for each run, and "stale" to count stale reads.
+-- Arguments: the file, seconds, a number that is new for each run, and a mode. The mode "stale" counts
+-- stale reads, and "new-callers" gives each request credentials that no earlier one had.
 local ffi = require("ffi")
 ffi.cdef([[
   typedef struct { long seconds; long nanoseconds; } timespec;
@@ -42,7 +43,7 @@ local function is_stale(body)
   return true
 end
 
-local requests, seconds, run, counts_stale = {}, nil, nil, false
+local requests, seconds, run, counts_stale, new_callers = {}, nil, nil, false, false
 local deadline, sent = nil, 0
 -- Global, because done() runs in another interpreter and reads them by name.
 succeeded, failed, stale, in_flight, first_failure = 0, 0, 0, 0, ""
@@ -53,9 +54,11 @@ end
 
 function init(arguments)
   seconds, run, counts_stale = tonumber(arguments[2]), tonumber(arguments[3]), arguments[4] == "stale"
+  new_callers = arguments[4] == "new-callers"
   wrk.headers["Content-Type"] = "application/json"
   for body in io.lines(arguments[1]) do
     table.insert(requests, {
+      body = body,
       bytes = format(body),
       template = body:find("UNIQUE", 1, true) and body,
       reads = counts_stale and body:find('"query":"query', 1, true) and body:match('"id":"([^"]+)"'),
@@ -78,6 +81,10 @@ function request()
   sent, in_flight = sent + 1, in_flight + 1
   local next = requests[(run * 1009 + sent) % #requests + 1]
   if next.reads then note_read(next.reads) end
+  if new_callers then
+    wrk.headers["Authorization"] = "Bearer session-" .. run .. "-" .. sent
+    return format(next.body)
+  end
   if next.template then return format((next.template:gsub("UNIQUE", "n" .. run .. "_" .. sent))) end
   return next.bytes
 end

@@ -3,7 +3,6 @@ import { parseArgs } from 'node:util';
 import { compare, prepare } from './compare.mjs';
 import { GATEWAYS } from './gateways.mjs';
 import { install } from './install.mjs';
-import { loadFor } from './load.mjs';
 import { report } from './report.mjs';
 import { measureScaling } from './scaling.mjs';
 import { startServices } from './services.mjs';
@@ -22,7 +21,8 @@ benches/run [options]
                     --gateways says), then keep it under load
 
 GATEWAY_BINARY and BENCH_SERVICES_BINARY name binaries to use in place of building them.
-Exits with 1 if gateways disagree, a request fails or nodestitch serves a stale read, but not for a missed target.`;
+Exits with 1 if gateways disagree, a request fails, a caller sees another's value, or a read is stale (Yoga's
+cache aside), but not for a missed target.`;
 
 function choice(text, known) {
   const chosen = text?.split(',') ?? known;
@@ -48,13 +48,15 @@ function readOptions() {
   return { help: values.help, hold: values.hold, seconds, rounds, jobs: values.hold ? [{ ...jobs[0], gateways: [jobs[0].gateways[0]] }] : jobs };
 }
 
+const isSound = (gateway, { failed, stale, leaked }) => !failed && !leaked && (!stale || GATEWAYS[gateway].mayBeStale);
+
 async function hold({ name, gateways: names }, bench) {
-  const [gateway] = (await prepare(WORKLOADS[name], names, bench)).gateways;
-  const load = loadFor(gateway, WORKLOADS[name], bench.services);
+  const [{ gateway, load }] = (await prepare(WORKLOADS[name], names, bench)).entrants;
   console.log(gateway.pid);
-  const { succeeded, failed, stale, perCpuSecond } = await load(bench.seconds);
+  const result = await load(bench.seconds);
+  const { succeeded, failed, stale, perCpuSecond } = result;
   console.error(`${gateway.name}: ${succeeded} requests, ${Math.round(perCpuSecond)} per CPU-second, ${failed} failed, ${stale} stale`);
-  return failed + stale === 0;
+  return isSound(gateway.name, result);
 }
 
 async function measure(jobs, bench) {
@@ -67,8 +69,7 @@ async function measure(jobs, bench) {
   }
   console.log(report(comparisons, scaling, bench));
   const results = Object.values(comparisons).flatMap(({ byGateway }) => Object.entries(byGateway));
-  const sound = ([gateway, { failed, stale }]) => failed === 0 && (stale === 0 || !gateway.startsWith('nodestitch'));
-  return results.every(sound) && scaling.every(({ costs }) => costs.every(({ failed }) => failed === 0));
+  return results.every(([gateway, result]) => isSound(gateway, result)) && scaling.every(({ costs }) => costs.every(({ failed }) => failed === 0));
 }
 
 async function main() {

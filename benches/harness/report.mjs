@@ -12,8 +12,14 @@ const SPEED_TARGETS = [
   { workload: 'hit', ours: 'nodestitch-cache', peer: 'bare', atLeast: 0.7 },
   { workload: 'hit', ours: 'nodestitch-cache', peer: 'tools-cache', atLeast: 10 },
   { workload: 'mix', ours: 'nodestitch-cache', peer: 'hive', atLeast: 3 },
-];
-const MEMORY_TARGETS = UNCACHED.map((workload) => ({ workload, ours: 'nodestitch', peer: 'hive', atMost: 1 }));
+  { workload: 'app', ours: 'nodestitch-described', peer: 'hive', atLeast: 3 },
+].map((target) => ({ ...target, measure: 'speed', of: (result) => result.perCpuSecond }));
+const MISS_TARGETS = ['miss-node', 'miss-join']
+  .map((workload) => ({ workload, ours: 'nodestitch-cache', peer: 'nodestitch', atMost: 1.25, allMisses: true }))
+  .map((target) => ({ ...target, measure: 'CPU time', of: (result) => 1 / result.perCpuSecond }));
+const MEMORY_TARGETS = UNCACHED
+  .map((workload) => ({ workload, ours: 'nodestitch', peer: 'hive', atMost: 1 }))
+  .map((target) => ({ ...target, measure: 'peak memory', of: (result) => result.memory }));
 const GROWTH_AT_MOST = 12;
 
 const number = (value, digits = 0) => value.toLocaleString('en-US', { minimumFractionDigits: digits, maximumFractionDigits: digits });
@@ -25,41 +31,59 @@ function setting({ seconds, rounds }) {
   const { dependencies } = requirePeer('./package.json');
   return [
     `${cpus()[0].model}, ${availableParallelism()} cores, ${number(totalmem() / 2 ** 30)} GiB, shared by gateway, services and wrk.`,
-    `Hive Router ${HIVE_VERSION} as \`cargo install\` builds it (no LTO); @graphql-tools/stitch ${dependencies['@graphql-tools/stitch']}`,
+    `Hive Router ${HIVE_VERSION} with fat LTO and one codegen unit; @graphql-tools/stitch ${dependencies['@graphql-tools/stitch']}`,
     `on Yoga ${dependencies['graphql-yoga']} and Node.js ${process.versions.node}.`,
-    `Medians of ${rounds} interleaved runs of ${seconds} s. Stale reads are a lower bound.`,
+    `Medians of ${rounds} interleaved runs of ${seconds} s. The stale reads of \`mix\` are a lower bound.`,
   ].join('\n');
 }
 
+const SPEED = [
+  ['Requests per CPU-second', (result) => number(result.perCpuSecond)],
+  ['Range', (result) => `${number(result.lowest)}–${number(result.highest)}`],
+];
+const LATENCY_AND_MEMORY = [
+  ['p50 ms', (result) => number(result.p50, 1)],
+  ['p99 ms', (result) => number(result.p99, 1)],
+  ['Peak MiB', (result) => number(result.memory, 1)],
+];
+const FAILED = ['Failed', (result) => number(result.failed)];
+const STALE = ['Stale reads', (result) => number(result.stale)];
+const COLUMNS = [...SPEED, ...LATENCY_AND_MEMORY, ['Upstream requests each', (result) => number(result.upstream, 2)], FAILED];
+const APP_COLUMNS = [
+  ...SPEED,
+  ['CPU ms each, gateway + services', (result) => `${number(result.gatewayMilliseconds, 2)} + ${number(result.servicesMilliseconds, 2)}`],
+  ...LATENCY_AND_MEMORY,
+  ['Upstream requests each, first → last run', ({ upstreamByRun }) => `${number(upstreamByRun[0], 2)} → ${number(upstreamByRun.at(-1), 2)}`],
+  FAILED,
+  STALE,
+  ['Leaks', (result) => number(result.leaked)],
+];
+
+function columnsOf(workload) {
+  if (workload.isApp) return APP_COLUMNS;
+  return workload.mode === 'stale' ? [...COLUMNS, STALE] : COLUMNS;
+}
+
 function comparison([name, { workload, answerBytes, byGateway }]) {
-  const header = ['Gateway', 'Requests per CPU-second', 'Range', 'p50 ms', 'p99 ms', 'Peak MiB', 'Upstream requests each', 'Failed'];
-  const ifStale = (cell) => (workload.countsStaleReads ? [cell] : []);
-  const rows = Object.entries(byGateway).map(([gateway, result]) => [
-    GATEWAYS[gateway].title,
-    number(result.perCpuSecond),
-    `${number(result.lowest)}–${number(result.highest)}`,
-    number(result.p50, 1),
-    number(result.p99, 1),
-    number(result.memory, 1),
-    number(result.upstream, 2),
-    number(result.failed),
-    ...ifStale(number(result.stale)),
-  ]);
-  const facts = `Workload \`${name}\`: ${number(answerBytes / 1000, 1)} kB an answer, ${workload.connections} connections.`;
-  return `### ${workload.title}\n\n${facts}\n\n${table([...header, ...ifStale('Stale reads')], rows)}`;
+  const columns = columnsOf(workload);
+  const rows = Object.entries(byGateway).map(([gateway, result]) => [GATEWAYS[gateway].title, ...columns.map(([, cell]) => cell(result))]);
+  const facts = [`Workload \`${name}\`: ${number(answerBytes / 1000, 1)} kB an answer, ${workload.connections} connections.`];
+  if (workload.isApp) facts.push('CPU time is that of gateway and services together.');
+  return `### ${workload.title}\n\n${facts.join(' ')}\n\n${table(['Gateway', ...columns.map(([title]) => title)], rows)}`;
 }
 
 /** A row for each target whose two gateways were measured. */
 function targetRows(comparisons) {
-  return [...SPEED_TARGETS, ...MEMORY_TARGETS].flatMap(({ workload, ours, peer, atLeast, atMost }) => {
+  return [...SPEED_TARGETS, ...MISS_TARGETS, ...MEMORY_TARGETS].flatMap(({ workload, ours, peer, measure, of, atLeast, atMost, allMisses }) => {
     const { [ours]: our, [peer]: their } = comparisons[workload]?.byGateway ?? {};
     if (!our || !their) return [];
-    const [measure, target, ratio] = atLeast
-      ? ['speed', `≥ ${atLeast}×`, our.perCpuSecond / their.perCpuSecond]
-      : ['peak memory', `≤ ${atMost}×`, our.memory / their.memory];
+    const ratio = of(our) / of(their);
+    const target = atLeast ? `≥ ${atLeast}×` : `≤ ${atMost}×`;
     let result = verdict(atLeast ? ratio >= atLeast : ratio <= atMost);
+    if (allMisses && our.upstream < their.upstream) result = '**void**: some reads hit';
     if (our.failed + their.failed > 0) result = '**void**: failed requests';
     if (our.stale > 0) result = `${verdict(false)}: stale reads`;
+    if (our.leaked > 0) result = `${verdict(false)}: leaks`;
     return [[`\`${workload}\`, ${measure}`, GATEWAYS[ours].title, GATEWAYS[peer].title, target, `${number(ratio, 2)}×`, result]];
   });
 }

@@ -1,7 +1,7 @@
 // How nodestitch's cost grows when one dimension of the work grows tenfold.
 import { ask } from './compare.mjs';
 import { startGateway } from './gateways.mjs';
-import { measureInTurns, median } from './load.mjs';
+import { measureInTurns, median, wrkEntrant } from './load.mjs';
 import { fineCpuSeconds, peakMebibytes } from './processes.mjs';
 import { FIRST_TIME, JOIN } from './workloads.mjs';
 
@@ -38,14 +38,13 @@ const UNDER_LOAD = [
 ];
 
 async function underLoad({ title, sizes, request, grow = (services) => services }, bench) {
-  const entries = [];
+  const entrants = [];
   for (const size of sizes) {
     const gateway = await startGateway('nodestitch', bench.binaries, grow(bench.services.list, size));
     await ask(gateway, request(size));
-    entries.push({ gateway, workload: { connections: 4, requests: () => [request(size)] } });
+    entrants.push(wrkEntrant(gateway, { connections: 4, requests: () => [request(size)] }, bench.services));
   }
-  const measured = await measureInTurns(entries, bench.services, bench);
-  await Promise.all(entries.map(({ gateway }) => gateway.stop()));
+  const measured = await measureInTurns(entrants, bench);
   return { title, sizes, costs: measured.map(({ perCpuSecond, memory, failed }) => ({ milliseconds: 1000 / perCpuSecond, memory, failed })) };
 }
 

@@ -1,4 +1,4 @@
-// The four services, and their schemas as each kind of gateway takes them.
+// The services, and their schemas as each kind of gateway takes them.
 import { requirePeer } from './install.mjs';
 import { launch } from './processes.mjs';
 
@@ -12,15 +12,16 @@ export async function post(url, body) {
   return response.text();
 }
 
-export async function startServices(binary) {
-  const { control, ...urls } = await launch(binary, ['graph']).report();
+export async function startServices(binary, args = ['graph']) {
+  const child = launch(binary, args);
+  const { control, ...urls } = await child.report();
   const list = [];
   for (const [name, url] of Object.entries(urls)) {
     const { data } = JSON.parse(await post(url, JSON.stringify({ query: '{ _service { sdl } }' })));
     list.push({ name, url, sdl: data._service.sdl });
   }
   const ask = async (method) => (await fetch(control, { method })).json();
-  return { list, requests: () => ask('GET'), reset: () => ask('DELETE') };
+  return { list, pid: child.pid, stop: child.stop, requests: () => ask('GET'), reset: () => ask('DELETE') };
 }
 
 function edit(sdl, visitor) {
@@ -33,20 +34,23 @@ const remove = () => null;
 /** The schema of a service that has never heard of Federation. */
 export const withoutFederation = (sdl) => edit(sdl, { SchemaExtension: remove, DirectiveDefinition: remove, Directive: remove });
 
-/** Drops the named fields, and `Query` if that empties it. */
-function withoutFields(sdl, names) {
+/** Drops the named fields of `Query`, and `Query` itself if that empties it. */
+function withoutRootFields(sdl, names) {
   return edit(sdl, {
-    FieldDefinition: ({ name }) => (names.includes(name.value) ? null : undefined),
-    ObjectTypeDefinition: { leave: ({ fields }) => (fields.length === 0 ? null : undefined) },
+    ObjectTypeDefinition(type) {
+      if (type.name.value !== 'Query') return undefined;
+      const fields = type.fields.filter(({ name }) => !names.includes(name.value));
+      return fields.length > 0 ? { ...type, fields } : null;
+    },
   });
 }
 
 // Other gateways cannot route `node(id:)`. The workloads ask it for products only, so it goes to that service.
 const foreignNode = (name) => (name === 'products' ? [] : ['node']);
 
-export const subgraphSdl = ({ name, sdl }) => withoutFields(sdl, ['nodes', ...foreignNode(name)]);
+export const subgraphSdl = ({ name, sdl }) => withoutRootFields(sdl, ['nodes', ...foreignNode(name)]);
 
-export const stitchingSdl = ({ name, sdl }) => withoutFields(withoutFederation(sdl), foreignNode(name));
+export const stitchingSdl = ({ name, sdl }) => withoutRootFields(withoutFederation(sdl), foreignNode(name));
 
 export function supergraphSdl(services) {
   const { parse } = requirePeer('graphql');

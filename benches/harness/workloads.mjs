@@ -1,5 +1,6 @@
 // What the gateways are asked. `requests(productId)` is the sequence that wrk sends, over and over;
-// `productId` spells a product's id for one gateway.
+// `productId` spells a product's id for one gateway. The app's traffic is in app/.
+import { range, seededRandom, zipf } from './random.mjs';
 
 const NODE = `query Product($id: ID!) {
   node(id: $id) { id ... on Product { name description price inStock shippingDays } }
@@ -34,22 +35,23 @@ fragment Byline on User { id name email }`;
 const PRODUCTS = 10_000;
 const POPULAR_PRODUCTS = 1_000;
 
-const range = (length) => Array.from({ length }, (_, index) => index);
 const read = (id) => ({ query: NODE, variables: { id } });
 const write = (id) => ({ query: RAISE, variables: { id } });
 
-/** Draws keys by Zipf's law with exponent 1, from a fixed seed, so all gateways get the same ones. */
-function zipfKeys(keys, draws) {
-  let total = 0;
-  const cumulative = range(keys).map((rank) => (total += 1 / (rank + 1)));
-  let state = 1;
-  return range(draws).map(() => {
-    state = (state * 48_271) % 2_147_483_647;
-    return cumulative.findIndex((weight) => weight >= (state / 2_147_483_647) * total);
-  });
-}
+const zipfKeys = (keys, draws) => range(draws).map(zipf(keys, seededRandom(1)));
+const everyProduct = (productId) => range(PRODUCTS).map((index) => read(productId((index * 7_919) % PRODUCTS)));
 
 const UNCACHED = ['nodestitch', 'nodestitch-entities', 'hive', 'tools'];
+
+// Credentials are in the key of a response and of each of its parts, so a new caller misses them all.
+// The cache is small, so that it is full and evicting before the timing starts.
+const ALL_MISSES = {
+  gateways: ['nodestitch-cache', 'nodestitch'],
+  connections: 32,
+  mode: 'new-callers',
+  settings: { maxSize: '8MiB' },
+  warmUp: 3,
+};
 
 // `probes` are compared between gateways before timing (default: the first requests), and
 // `prime` fills the caches, so that a slow gateway is not timed on a colder cache than a fast one.
@@ -58,7 +60,7 @@ export const WORKLOADS = {
     title: '`node(id:)` over 10,000 ids, two services',
     gateways: UNCACHED,
     connections: 32,
-    requests: (productId) => range(PRODUCTS).map((index) => read(productId((index * 7_919) % PRODUCTS))),
+    requests: everyProduct,
   },
   join: {
     title: 'Three-service join of 30 rows',
@@ -82,7 +84,7 @@ export const WORKLOADS = {
     title: '95% reads, 5% mutations, Zipf over 1,000 ids',
     gateways: ['nodestitch-cache', ...UNCACHED, 'tools-cache'],
     connections: 32,
-    countsStaleReads: true,
+    mode: 'stale',
     requests: (productId) => zipfKeys(POPULAR_PRODUCTS, 20_000).map((key, index) => (index % 20 === 19 ? write : read)(productId(key))),
     probes: (productId) => [read, read, write, read].map((request) => request(productId(3))),
     prime: (productId) => range(POPULAR_PRODUCTS).map((key) => read(productId(key))),
@@ -93,4 +95,12 @@ export const WORKLOADS = {
     connections: 32,
     requests: () => [{ query: JOIN, variables: { first: 30 } }],
   },
+  app: {
+    title: "An app's traffic: signed-in callers, pages of lists, 5% writes",
+    gateways: ['nodestitch-described', 'nodestitch-cache', ...UNCACHED, 'tools-cache'],
+    connections: 32,
+    isApp: true,
+  },
+  'miss-node': { ...ALL_MISSES, title: 'Cache miss on `node(id:)`', requests: everyProduct },
+  'miss-join': { ...ALL_MISSES, title: 'Cache miss on the join', requests: () => [{ query: JOIN, variables: { first: 30 } }] },
 };

@@ -27,10 +27,20 @@ impl Table {
 
     /// The row that `id` names, if it is in this table.
     pub(crate) fn key(&self, id: &ID) -> Option<u32> {
+        self.key_below(id, self.count as usize)
+    }
+
+    /// For the app, whose tables have other sizes.
+    pub(crate) fn key_below(&self, id: &ID, count: usize) -> Option<u32> {
+        self.any_key(id).filter(|key| (*key as usize) < count)
+    }
+
+    /// The key in an id of this type, whether or not there is such a row.
+    pub(crate) fn any_key(&self, id: &ID) -> Option<u32> {
         let text = String::from_utf8(STANDARD.decode(id.as_str()).ok()?).ok()?;
         let (name, key) = text.split_once(':')?;
         let key = key.parse().ok()?;
-        (name == self.name && key < self.count).then_some(key)
+        (name == self.name).then_some(key)
     }
 
     pub(crate) fn page(&self, first: u32, skip: u32) -> impl Iterator<Item = u32> {

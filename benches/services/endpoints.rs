@@ -8,7 +8,10 @@ use std::{
 
 use async_graphql::Executor;
 use bytes::Bytes;
-use http::{Method, Request, Response, header::CONTENT_TYPE};
+use http::{
+    Method, Request, Response,
+    header::{AUTHORIZATION, CONTENT_TYPE},
+};
 use http_body_util::{BodyExt, Full};
 use hyper::{body::Incoming, server::conn::http1, service::service_fn};
 use hyper_util::rt::TokioIo;
@@ -21,13 +24,26 @@ type Answer<T = Bytes> = Result<T, Box<dyn Error + Send + Sync>>;
 /// GraphQL requests received by all services together.
 static REQUESTS: AtomicU64 = AtomicU64::new(0);
 
+/// The user that `Authorization: Bearer KEY` names.
+pub(crate) struct Caller(pub(crate) u32);
+
+fn caller(request: &Request<Incoming>) -> Option<Caller> {
+    let credentials = request.headers().get(AUTHORIZATION)?.to_str().ok()?;
+    credentials.strip_prefix("Bearer ")?.parse().ok().map(Caller)
+}
+
 pub(crate) async fn graphql(schema: impl Executor) -> io::Result<String> {
     let origin = listen(move |request| {
         let schema = schema.clone();
         async move {
             REQUESTS.fetch_add(1, Ordering::Relaxed);
+            let caller = caller(&request);
             let body = request.into_body().collect().await?.to_bytes();
-            let response = schema.execute(serde_json::from_slice(&body)?).await;
+            let mut operation: async_graphql::Request = serde_json::from_slice(&body)?;
+            if let Some(caller) = caller {
+                operation.data.insert(caller);
+            }
+            let response = schema.execute(operation).await;
             Ok(serde_json::to_vec(&response)?.into())
         }
     });
