@@ -3,11 +3,9 @@
 use async_graphql::{Context, EmptySubscription, Executor, ID, Interface, Object, Result, Schema, SimpleObject};
 use base64::prelude::{BASE64_STANDARD, Engine};
 
+use super::caller::viewer_key;
 use super::seed;
 use super::table::{Key, Page, Table, Window};
-
-/// The demo has no sign-in: every caller is this user.
-const VIEWER: Key = 1;
 
 pub(super) fn schema() -> impl Executor {
     let users = Table::new();
@@ -60,9 +58,9 @@ impl Query {
         ids.iter().map(|id| find_node(context, id)).collect()
     }
 
-    /// The user who is asking.
+    /// The user who is asking: user 2 with `Authorization: Bearer 2`, and user 1 without the header.
     async fn viewer(&self, context: &Context<'_>) -> Option<User> {
-        users(context).get(VIEWER)
+        users(context).get(viewer_key(context)?)
     }
 
     /// Everyone, in the order they joined.

@@ -3,6 +3,7 @@
 //! They are ordinary async-graphql services. Each spells its ids in another way, and none calls the others.
 
 mod accounts;
+mod caller;
 mod catalog;
 mod endpoint;
 mod reviews;

@@ -1,11 +1,14 @@
 //! The mutations of the reviews service, and the subscription that reports new reviews.
 
+use std::collections::BTreeSet;
+
 use async_graphql::connection::{Edge, EmptyFields};
 use async_graphql::{Context, ID, InputObject, Object, Result, SimpleObject, Subscription};
 use futures_util::{Stream, StreamExt, stream};
 use tokio::sync::broadcast;
 
 use super::{PRODUCT, Product, REVIEW, Review, USER, User, reviews};
+use crate::demo::caller::viewer_key;
 use crate::demo::table::Key;
 
 fn new_reviews<'a>(context: &Context<'a>) -> &'a broadcast::Sender<Review> {
@@ -56,6 +59,7 @@ impl Mutation {
             body: input.body,
             author: User { id: input.author_id },
             product: Product { id: input.product_id },
+            liked_by: BTreeSet::new(),
         });
         // Sending fails only when nobody is subscribed.
         new_reviews(context).send(review.clone()).ok();
@@ -72,6 +76,27 @@ impl Mutation {
         REVIEW
             .decode(&id)
             .and_then(|key| reviews(context).update(key, |review| review.body = body))
+            .ok_or_else(|| "there is no such review".into())
+    }
+
+    /// Likes a review as the user who is asking, or takes the like back.
+    async fn like_review(
+        &self,
+        context: &Context<'_>,
+        id: ID,
+        #[graphql(default = true)] liked: bool,
+    ) -> Result<Review> {
+        let viewer = viewer_key(context).ok_or("the Authorization header names no user; try `Bearer 2`")?;
+        let change = |review: &mut Review| {
+            if liked {
+                review.liked_by.insert(viewer);
+            } else {
+                review.liked_by.remove(&viewer);
+            }
+        };
+        REVIEW
+            .decode(&id)
+            .and_then(|key| reviews(context).update(key, change))
             .ok_or_else(|| "there is no such review".into())
     }
 

@@ -3,11 +3,14 @@
 
 mod changes;
 
+use std::collections::BTreeSet;
+
 use async_graphql::{ComplexObject, Context, Executor, ID, Interface, Object, Result, Schema, SimpleObject};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use tokio::sync::broadcast;
 
 use self::changes::{Mutation, Subscription};
+use super::caller::viewer_key;
 use super::seed;
 use super::table::{Key, Page, Table, Window};
 
@@ -27,6 +30,7 @@ pub(super) fn schema() -> impl Executor {
             body: review.body.into(),
             author: User { id: USER.encode(review.author) },
             product: Product { id: PRODUCT.encode(review.product) },
+            liked_by: BTreeSet::new(),
         });
     }
     Schema::build(Query, Mutation, Subscription)
@@ -83,12 +87,24 @@ struct Review {
     body: String,
     author: User,
     product: Product,
+    #[graphql(skip)]
+    liked_by: BTreeSet<Key>,
 }
 
 #[ComplexObject]
 impl Review {
     async fn id(&self) -> ID {
         REVIEW.encode(self.key)
+    }
+
+    /// How many users like this review.
+    async fn like_count(&self) -> usize {
+        self.liked_by.len()
+    }
+
+    /// Whether the user who is asking likes this review.
+    async fn viewer_has_liked(&self, context: &Context<'_>) -> bool {
+        viewer_key(context).is_some_and(|viewer| self.liked_by.contains(&viewer))
     }
 }
 
