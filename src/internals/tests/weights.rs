@@ -30,7 +30,7 @@ fn assert_weights(stitched: &Stitched, Costly { recipe, query, variables }: &Cos
     let mut variables = Variables::parse(variables.as_bytes(), limits, budget).unwrap();
     variables.coerce(&graph.schema, &operation, budget).unwrap();
     let variant = &variables.variant(&operation, true).unwrap();
-    let options = Options { variant, tracks_nodes: true, rejected: &Rejected::default() };
+    let options = Options { variant, tracks_nodes: true, keeps_parts: true, rejected: &Rejected::default() };
     let (plan, bytes) = held(|| plan(graph, &operation, options, budget).unwrap());
     assert_covers("plan", plan.weight(), bytes, recipe);
 }

@@ -51,7 +51,7 @@ fn audited(stitched: &Stitched, costly: &Costly) -> Result<Option<Vec<u8>>, Requ
     let mut variables = audit.stage("reading", || Variables::parse(costly.variables.as_bytes(), limits, budget))?;
     audit.stage("coercion", || variables.coerce(&graph.schema, &operation, budget))?;
     let variant = &variables.variant(&operation, true)?;
-    let options = Options { variant, tracks_nodes: true, rejected: &Rejected::default() };
+    let options = Options { variant, tracks_nodes: true, keeps_parts: true, rejected: &Rejected::default() };
     let plan = audit.stage("planning", || plan(graph, &operation, options, budget))?;
     audit.stage("binding", || bind(graph, &plan, &variables, limits, budget))?;
     let ready = ReadyQuery { operation, plan, variables };
