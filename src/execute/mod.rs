@@ -16,5 +16,5 @@ pub(crate) use run::query_offline;
 
 pub(crate) use context::{Context, PartAccess};
 pub(crate) use respond::Format;
-pub(crate) use run::{Outcome, run_event, run_in_pieces, run_mutation, run_query, subscription_request};
+pub(crate) use run::{Outcome, Progress, run_event, run_in_pieces, run_mutation, run_query, subscription_request};
 pub(crate) use track::foreseeable_dependencies;

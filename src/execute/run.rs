@@ -1,5 +1,7 @@
 //! Drives a plan from its first request to its response, one way for each kind of operation.
 
+use std::ops::ControlFlow;
+
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use futures_util::stream::{FuturesUnordered, StreamExt};
@@ -38,6 +40,21 @@ pub(crate) struct Outcome {
 /// Hears of each change as soon as it is known, on whatever thread worked it out.
 pub(crate) type OnChange<'c> = &'c (dyn Fn(&mut Change) + Sync);
 
+/// How far a mutation has come. Another plan of the same operation can go on from there.
+pub(crate) struct Progress {
+    response: FieldByField,
+    fields_done: usize,
+    headers: HeaderMap,
+    /// Whether to stop at a field that may have been refused only for what the gateway selected in it.
+    may_plan_again: bool,
+}
+
+impl Progress {
+    pub(crate) fn new(may_plan_again: bool) -> Self {
+        Self { response: FieldByField::new(), fields_done: 0, headers: HeaderMap::new(), may_plan_again }
+    }
+}
+
 enum Arrival {
     Answer(Sent, Result<Answer, FetchError>),
     OthersAnswer(Wait),
@@ -46,13 +63,11 @@ enum Arrival {
 struct Execution<'a> {
     fetcher: Fetcher<'a>,
     in_flight: FuturesUnordered<BoxFuture<'a, Arrival>>,
-    /// Whether the only write so far was refused as invalid, so that nothing has run.
-    was_invalid: bool,
 }
 
 impl<'a> Execution<'a> {
     fn new(context: &'a Context<'a>, streams_nulls: bool) -> Self {
-        Self { fetcher: Fetcher::new(context, streams_nulls), in_flight: FuturesUnordered::new(), was_invalid: false }
+        Self { fetcher: Fetcher::new(context, streams_nulls), in_flight: FuturesUnordered::new() }
     }
 
     async fn compute<T>(&mut self, mut stage: impl FnMut(&mut Fetcher<'a>) -> T) -> T {
@@ -129,25 +144,35 @@ impl<'a> Execution<'a> {
         }
     }
 
-    async fn write_fields(&mut self, on_change: OnChange<'_>) -> Result<Responded, Halt> {
+    /// Gives false if it has stopped to be planned again.
+    async fn write_fields(&mut self, progress: &mut Progress, on_change: OnChange<'_>) -> Result<bool, Halt> {
         let (context, root) = (self.fetcher.context(), self.fetcher.root().plan);
         // A mutation that cannot be run whole is not begun.
-        context.budget.spend_fetches(root.joins.len())?;
-        let (mut response, mut is_first_write) = (FieldByField::new(), true);
-        for &field in &root.output.fields {
+        if progress.fields_done == 0 {
+            context.budget.spend_fetches(root.joins.len())?;
+        }
+        // A caller's role may not see a field that the gateway selects for itself.
+        let has_own_fields = |object: &ObjectPlan| object.fields.iter().any(|field| field.positions.is_empty());
+        for &field in root.output.fields.iter().skip(progress.fields_done) {
             if self.fetcher.start_write(field) {
                 self.advance().await?;
                 let answered = self.step().await.map(drop);
                 self.settle_write(field, answered, on_change).await?;
-                self.was_invalid = is_first_write && self.fetcher.receipts().write.is_invalid;
-                is_first_write = false;
+                if self.fetcher.receipts().write.is_invalid
+                    && progress.may_plan_again
+                    && context.plan.objects.iter().any(has_own_fields)
+                {
+                    progress.may_plan_again = false;
+                    return Ok(false);
+                }
             }
-            self.compute(|fetcher| response.write(fetcher, field)).await?;
-            if response.is_spoiled() {
+            self.compute(|fetcher| progress.response.write(fetcher, field)).await?;
+            progress.fields_done += 1;
+            if progress.response.is_spoiled() {
                 break;
             }
         }
-        Ok(response.finish(context))
+        Ok(true)
     }
 
     /// Reports the change that a root field made, even if its answer could not be taken in. Then it runs the field's
@@ -253,13 +278,20 @@ pub(crate) async fn run_in_pieces<'a>(
 }
 
 /// Runs the root fields in order, each with its joins, and stops at one whose failure nulls the response.
-pub(crate) async fn run_mutation<'a>(context: &'a Context<'a>, on_change: OnChange<'_>) -> Outcome {
+/// Gives `Break` with the outcome, or `Continue` if the next field should be sent without the gateway's own.
+pub(crate) async fn run_mutation<'a>(
+    context: &'a Context<'a>,
+    mut progress: Progress,
+    on_change: OnChange<'_>,
+) -> ControlFlow<Outcome, Progress> {
     let mut execution = Execution::new(context, true);
-    let responded = execution.write_fields(on_change).await.unwrap_or_else(Responded::from);
-    // A caller's role may not see a field that the gateway selects for itself.
-    let has_own_fields = |object: &ObjectPlan| object.fields.iter().any(|field| field.positions.is_empty());
-    let identity_failed = execution.was_invalid && context.plan.objects.iter().any(has_own_fields);
-    execution.outcome(Responded { identity_failed, ..responded })
+    execution.fetcher.set_returned(std::mem::take(&mut progress.headers));
+    let responded = match execution.write_fields(&mut progress, on_change).await {
+        Ok(true) => progress.response.finish(context),
+        Ok(false) => return ControlFlow::Continue(Progress { headers: execution.fetcher.take_returned(), ..progress }),
+        Err(halt) => halt.into(),
+    };
+    ControlFlow::Break(execution.outcome(responded))
 }
 
 /// The service and the request that start a subscription, or else the response that says why there are none.

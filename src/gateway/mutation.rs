@@ -1,5 +1,6 @@
 //! Runs a mutation, and purges what it changed.
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use apollo_compiler::ast::OperationType;
@@ -10,7 +11,7 @@ use super::run::{Prepared, Run};
 use super::{CacheStatus, Gateway, Reply};
 use crate::budget::movable;
 use crate::cache::{AFTER, Change, Parents, Payload, Purge};
-use crate::execute::{Context, Outcome, run_mutation};
+use crate::execute::{Context, Outcome, Progress, run_mutation};
 use crate::fault::{Code, GatewayError, RequestError};
 use crate::upstream::Caller;
 
@@ -62,22 +63,33 @@ impl Gateway {
     async fn run_to_end(self, mut run: Run) -> Outcome {
         let deadline = run.context().deadline;
         let parents = Box::pin(look_up_parents(&run, deadline)).await;
-        let mut outcome = self.write(&run, deadline, &parents).await;
-        // Nothing has run, and the fields that the gateway added may be why. Files can be sent only once.
-        if outcome.identity_failed && run.uploads.is_none() && run.drop_identities().await.is_ok() {
-            outcome = Box::pin(self.write(&run, deadline, &parents)).await;
-        }
+        // Files can be sent only once.
+        let mut progress = Progress::new(run.uploads.is_none());
+        let mut outcome = loop {
+            match self.write(&run, progress, deadline, &parents).await {
+                ControlFlow::Break(outcome) => break outcome,
+                ControlFlow::Continue(so_far) => progress = so_far,
+            }
+            // If there is no other plan, the same one gets the service's error again, and reports it.
+            let _ = run.drop_identities().await;
+        };
         self.purge_if_outdated(&run);
         outcome.headers.insert(AFTER, self.shared.purges.receipt().await);
         outcome
     }
 
-    async fn write(&self, run: &Run, deadline: tokio::time::Instant, parents: &Parents) -> Outcome {
+    async fn write(
+        &self,
+        run: &Run,
+        progress: Progress,
+        deadline: tokio::time::Instant,
+        parents: &Parents,
+    ) -> ControlFlow<Outcome, Progress> {
         let purge = |change: &mut Change| {
             change.parents.extend(parents);
             self.purge_for(run, change);
         };
-        run_mutation(&Context { deadline, ..run.context() }, &purge).await
+        run_mutation(&Context { deadline, ..run.context() }, progress, &purge).await
     }
 
     /// Ends the mutations that are still running, and waits until each has purged what it may yet change.

@@ -95,6 +95,22 @@ impl KeyNames {
         (0..words.len()).find_map(|start| self.named(&words[start..]))
     }
 
+    /// The types that a field of this name is likely to hold.
+    pub(crate) fn types_called(&self, name: &str) -> &[TypeId] {
+        self.named(&words_of(name)).unwrap_or_default()
+    }
+
+    /// Whether an argument is called as the key of a mutation's own `ty` is: `id` or `postId`, but not `after`.
+    pub(crate) fn is_plain_key(&self, name: &str, ty: TypeId) -> bool {
+        let words = words_of(name);
+        let stem = match words.split_last() {
+            Some((last, stem)) if is_id_word(last) => stem,
+            _ => &words[..],
+        };
+        let known = self.named(stem).into_iter().chain(self.by_key.get(&plain_name(&words)).map(Vec::as_slice));
+        matches!(stem, [] | ["node"]) || known.flatten().any(|&known| known == ty)
+    }
+
     /// The type that a mutation such as `updatePostById` or `postUpdate` is about.
     pub(crate) fn subject_of(&self, mutation: &str) -> Option<&[TypeId]> {
         let words = words_of(mutation);

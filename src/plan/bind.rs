@@ -21,6 +21,8 @@ pub(crate) struct Bound {
     variables: IndexVec<VariableId, BoundVariable>,
     pub(crate) nodes: Vec<NamedNode>,
     loose_keys: Vec<LooseKey>,
+    /// The own names of a mutation's input fields that hold further input objects.
+    nestings: Vec<Name>,
     pub(crate) files: Vec<File>,
     pub(crate) rejected: Rejected,
 }
@@ -30,10 +32,13 @@ struct BoundVariable {
     json: Range<usize>,
     nodes: Range<usize>,
     loose_keys: Range<usize>,
+    nestings: Range<usize>,
 }
 
 /// A node that an argument names.
 pub(crate) struct NamedNode {
+    /// The own name of the nearest input field that means something.
+    pub(crate) name: Name,
     pub(crate) ty: TypeId,
     pub(crate) key_hash: u64,
     /// False if the service sees only the key, and may take it for one of another type.
@@ -82,6 +87,10 @@ impl Bound {
         &self.loose_keys[self.variables[variable].loose_keys.clone()]
     }
 
+    pub(crate) fn nestings_in(&self, variable: VariableId) -> &[Name] {
+        &self.nestings[self.variables[variable].nestings.clone()]
+    }
+
     pub(crate) fn nodes_in(&self, variable: VariableId) -> &[NamedNode] {
         &self.nodes[self.variables[variable].nodes.clone()]
     }
@@ -127,6 +136,7 @@ pub(crate) fn bind(
         let given = variables.resolve(&variable.value, &mut size, budget)?;
         budget.spend((size - size_before) * STEPS_PER_BYTE)?;
         let (json_start, nodes_start, keys_start) = (bound.json.len(), bound.nodes.len(), bound.loose_keys.len());
+        let nestings_start = bound.nestings.len();
         let mut binder = Binder {
             graph,
             bound: &mut bound,
@@ -149,6 +159,7 @@ pub(crate) fn bind(
             json: json_start..bound.json.len(),
             nodes: nodes_start..bound.nodes.len(),
             loose_keys: keys_start..bound.loose_keys.len(),
+            nestings: nestings_start..bound.nestings.len(),
         });
     }
     Ok(bound)
@@ -177,6 +188,9 @@ impl Binder<'_> {
                 self.bound.json.push(b']');
             }
             Input::Object(entries) if target.kind == Kind::Input => {
+                if self.is_mutation && !is_filler(&receiver.own) && self.bound.nestings.last() != Some(&receiver.own) {
+                    self.bound.nestings.push(receiver.own.clone());
+                }
                 let fields = target.source(self.service).map_or(&[][..], |source| &source.inputs);
                 let known = entries.iter().filter_map(|(name, value)| {
                     Some((fields.iter().find(|field| field.name == name.as_str())?, value))
@@ -194,7 +208,7 @@ impl Binder<'_> {
                 if receiver.id == IdUse::NotAnId {
                     self.verbatim(value);
                 } else {
-                    self.id(value, text, receiver)?;
+                    self.id(value, text, receiver, names)?;
                 }
                 if self.is_mutation {
                     self.note_loose_key(text, receiver, names, nodes_before);
@@ -262,7 +276,7 @@ impl Binder<'_> {
         }
     }
 
-    fn id(&mut self, value: &Input, id: &str, receiver: &InputSource) -> Result<(), GatewayError> {
+    fn id(&mut self, value: &Input, id: &str, receiver: &InputSource, names: Names<'_>) -> Result<(), GatewayError> {
         let (graph, target) = (self.graph, KeyTarget::new(self.service, &receiver.own_type));
         let expected = if let IdUse::Reference(ty) = receiver.id { Some(ty) } else { None };
         let invalid = |problem: String| GatewayError::new(Code::InvalidId, format!("The id {} {problem}", excerpt(id)));
@@ -303,7 +317,8 @@ impl Binder<'_> {
         if let Some(Identified { ty, key }) = node {
             let is_certain = expected.is_some() || graph.dialect(self.service.into(), Some(ty)) != Dialect::Local;
             let kept = if self.is_mutation && !graph[ty].relations.is_empty() { Some(key.into()) } else { None };
-            self.bound.nodes.push(NamedNode { ty, key_hash: key_hash(key), is_certain, key: kept });
+            let name = names.own.unwrap_or(&receiver.own).clone();
+            self.bound.nodes.push(NamedNode { name, ty, key_hash: key_hash(key), is_certain, key: kept });
         }
         Ok(())
     }

@@ -131,11 +131,14 @@ impl WriteReport {
     }
 }
 
-/// By Hasura's code, or by that of Apollo Server and Yoga.
+/// By the codes of Hasura, Apollo Server, Yoga and GraphQL Ruby, or by how other servers word an unknown field.
 fn is_validation_error(tape: &Tape, error: &FieldError) -> bool {
-    let Origin::Service { extensions: Some(extensions), .. } = error.origin else { return false };
-    let code = tape.get(extensions, "code").and_then(|code| tape.text(code));
-    matches!(code.as_deref(), Some("validation-failed" | "GRAPHQL_VALIDATION_FAILED"))
+    const WORDINGS: [&str; 4] =
+        ["Cannot query field ", "(FieldUndefined", "doesn't exist on type", "does not exist on the type"];
+    let Origin::Service { message, extensions } = error.origin else { return false };
+    let code = extensions.and_then(|extensions| tape.get(extensions, "code")).and_then(|code| tape.text(code));
+    matches!(code.as_deref(), Some("validation-failed" | "GRAPHQL_VALIDATION_FAILED" | "undefinedField"))
+        || tape.text(message).is_some_and(|message| WORDINGS.iter().any(|wording| message.contains(wording)))
 }
 
 fn parse(data: &mut Data<'_>, service: &Service, answer: &Answer, limits: &Limits) -> Result<Response, FetchError> {

@@ -105,6 +105,10 @@ impl<'a> Fetcher<'a> {
         std::mem::take(&mut self.fetched.receipts.returned)
     }
 
+    pub(crate) fn set_returned(&mut self, headers: http::HeaderMap) {
+        self.fetched.receipts.returned = headers;
+    }
+
     /// The nodes asked for by id, whether or not they exist.
     pub(crate) fn asked(&self) -> &[NodeKey] {
         self.joins.asked()

@@ -1,5 +1,6 @@
 //! Adds errors to the response, each at the client's field that it is about.
 
+use apollo_compiler::ast::OperationType;
 use smallvec::SmallVec;
 
 use super::output::{Output, Step, write_path};
@@ -56,6 +57,10 @@ impl<'a> Reporter<'_, 'a> {
         part: Ref,
     ) -> Result<(), Halt> {
         let before = self.output.errors.len();
+        // The root fields of one service share an answer, even where each is a part of its own.
+        let is_root = Some(object.plan.ty) == self.context.graph.root(OperationType::Query);
+        let is_neighbour =
+            |_: &ObjectPlan, other: &Read| other.part == read.part || (is_root && other.provider == read.provider);
         for error in self.errors.at(part) {
             let Some((&step, rest)) = error.path.split_first() else {
                 self.write(error, field, &[])?;
@@ -63,7 +68,7 @@ impl<'a> Reporter<'_, 'a> {
             };
             if self.data.tape().text(step).as_deref() == read.alias.as_deref() {
                 self.below(error, None, field, read.provider, rest)?;
-            } else if self.field_at(object.plan, step, &|_, other| other.part == read.part)?.is_none() {
+            } else if self.field_at(object.plan, step, &is_neighbour)?.is_none() {
                 self.write(error, field, &[])?;
             }
         }

@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use crate::budget::Halt;
-use crate::cache::Change;
+use crate::cache::{Change, NodeKey};
 use crate::execute::context::Context;
 use crate::graph::{TypeId, sounds_like_a_create};
 use crate::plan::{DeclaredWrite, VariableId};
@@ -11,22 +11,33 @@ use crate::plan::{DeclaredWrite, VariableId};
 const STEPS_PER_KEY: usize = 12;
 const STEPS_TO_GUESS: usize = 200;
 
-/// Adds what the arguments in `variables` name, or may name, to a change that holds the result's nodes. Gives the types
-/// of which they name a node for certain.
+/// What a mutation's arguments name for certain.
+#[derive(Default)]
+pub(super) struct Argued {
+    pub(super) types: HashSet<TypeId>,
+    /// The nodes that the mutation seems to be about, and that its result has not shown.
+    pub(super) subjects: Vec<NodeKey>,
+}
+
+/// Adds what the arguments in `variables` name, or may name, to a change that holds the result's nodes.
 pub(super) fn add_arguments(
     context: &Context<'_>,
     write: &DeclaredWrite,
     variables: &[VariableId],
     change: &mut Change,
-) -> Result<HashSet<TypeId>, Halt> {
+) -> Result<Argued, Halt> {
     let (graph, service, budget) = (context.graph, change.service, context.budget);
     let returned: HashSet<TypeId> = change.nodes.iter().map(|(ty, _)| *ty).collect();
-    let mut argued = HashSet::default();
+    let (names, mut argued) = (&graph.services[service].keys, Argued::default());
     for node in variables.iter().flat_map(|&variable| context.bound.nodes_in(variable)) {
         budget.spend(STEPS_PER_KEY)?;
-        change.nodes.insert((node.ty, node.key_hash));
+        let is_new = change.nodes.insert((node.ty, node.key_hash));
         if node.is_certain {
-            argued.insert(node.ty);
+            argued.types.insert(node.ty);
+            budget.spend(STEPS_TO_GUESS)?;
+            if is_new && names.is_plain_key(&node.name, node.ty) {
+                argued.subjects.push((node.ty, node.key_hash));
+            }
         }
     }
 
@@ -34,15 +45,17 @@ pub(super) fn add_arguments(
     for key in loose_keys() {
         budget.spend(STEPS_PER_KEY)?;
         let Some(ty) = key.of else { continue };
-        argued.insert(ty);
+        argued.types.insert(ty);
         if graph[ty].only_key(service).is_some() || graph[ty].key_field(service) == Some(&key.name) {
-            change.nodes.insert((ty, key.key_hash));
+            budget.spend(STEPS_TO_GUESS)?;
+            if change.nodes.insert((ty, key.key_hash)) && names.is_plain_key(&key.name, ty) {
+                argued.subjects.push((ty, key.key_hash));
+            }
         } else {
             change.whole_types.insert(ty);
         }
     }
 
-    let names = &graph.services[service].keys;
     let (subject, is_create) = (names.subject_of(&write.own_name), sounds_like_a_create(&write.own_name));
     let (mut guesses, mut tied) = (HashMap::default(), Vec::new());
     for key in loose_keys().filter(|key| key.of.is_none()) {
@@ -57,9 +70,10 @@ pub(super) fn add_arguments(
         // A value that is the key of a node in the result is spelled as keys are, so it can name just one of each type.
         let is_tied = types.iter().any(|&ty| names_known_node(ty));
         for &ty in &types {
-            let is_new_value = is_natural && (argued.contains(&ty) || (is_create && returned.contains(&ty)));
+            let is_updated = argued.types.contains(&ty) && subject.is_some_and(|subject| subject.contains(&ty));
+            let is_new_value = is_natural && (is_updated || (is_create && returned.contains(&ty)));
             if names_known_node(ty) && types.len() == 1 {
-                argued.insert(ty);
+                argued.types.insert(ty);
             } else if names_known_node(ty) || (is_tied && is_its_key(ty) && graph[ty].only_key(service).is_some()) {
                 tied.push((ty, key.key_hash));
             } else if !is_new_value {
@@ -68,6 +82,12 @@ pub(super) fn add_arguments(
         }
     }
     change.nodes.extend(tied);
+
+    // In `insert_author(object: { articles: { data: [...] } })` the input's own shape shows what else is created.
+    for name in variables.iter().flat_map(|&variable| context.bound.nestings_in(variable)) {
+        budget.spend(STEPS_TO_GUESS)?;
+        change.types.extend(names.types_called(name));
+    }
 
     // `deleteReview` changes a review, even if it returns only the product.
     if let Some(subject) = subject

@@ -2,7 +2,7 @@
 
 use apollo_compiler::ast::OperationType;
 
-use super::arguments::add_arguments;
+use super::arguments::{Argued, add_arguments};
 use super::floor::{Floor, floor_of};
 use super::selected::add_selected;
 use crate::budget::Halt;
@@ -55,7 +55,7 @@ fn add_declared(fetcher: &Fetcher<'_>, id: FieldId, change: &mut Change) -> Resu
     let Outcomes { identified, plain, .. } = &write.outcomes;
     change.types.extend(identified);
     change.whole_types.extend(plain);
-    let Floor { nodes, parents, gaps } = floor_of(fetcher, id, write)?;
+    let Floor { nodes, parents, gaps, unseen } = floor_of(fetcher, id, write)?;
     let holds_something = !identified.is_empty() || !plain.is_empty() || !nodes.is_empty();
     (change.nodes, change.parents) = (nodes, parents);
 
@@ -64,9 +64,17 @@ fn add_declared(fetcher: &Fetcher<'_>, id: FieldId, change: &mut Change) -> Resu
         Some(Call::Root { arguments, .. }) => &arguments[..],
         _ => &[],
     };
-    let argued = add_arguments(context, write, variables, change)?;
+    let Argued { types: argued, mut subjects } = add_arguments(context, write, variables, change)?;
     for types in gaps.into_iter().filter(|types| !types.iter().any(|ty| argued.contains(ty))) {
         change.whole_types.extend(types);
+    }
+    // An argument accounts for one unseen node, and never for a list of them.
+    for outcomes in unseen {
+        context.budget.spend(subjects.len() * outcomes.identified.len())?;
+        match subjects.iter().position(|(ty, _)| outcomes.are_alternatives && outcomes.identified.contains(ty)) {
+            Some(index) => drop(subjects.swap_remove(index)),
+            None => change.whole_types.extend(&outcomes.identified),
+        }
     }
     Ok(holds_something && !write.may_be_namespace)
 }
@@ -93,8 +101,7 @@ fn add_entry(graph: &Graph, tape: &Tape, entry: Ref, change: &mut Change) -> Opt
     for &ty in &types {
         // An entity may be known by another key than the one that its service calls `id`.
         let has_other_id = graph[ty].node.is_none() && graph[ty].fields.contains_key("id");
-        let is_its_key = graph[ty].key_field(service).is_some_and(|key| key == "id")
-            || (graph[ty].only_key(service).is_some() && !has_other_id);
+        let is_its_key = graph[ty].only_key(service).is_some_and(|key| key == "id" || !has_other_id);
         match id {
             Some(id) if is_its_key => {
                 let (id, mut buffer) = (tape.content(id)?, Buffer::new());

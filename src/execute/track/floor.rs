@@ -10,21 +10,25 @@ use crate::execute::fetch::Fetcher;
 use crate::graph::TypeId;
 use crate::plan::{DeclaredWrite, FieldId, FieldPlan, Leaf, Outcomes};
 
+const STEPS_PER_TYPE: usize = 12;
+
 #[derive(Default)]
-pub(super) struct Floor {
+pub(super) struct Floor<'a> {
     pub(super) nodes: HashSet<NodeKey>,
     pub(super) parents: Parents,
     /// For each place that shows no node, the types of which it may hide one. Naming any of those accounts for it.
     pub(super) gaps: HashSet<Vec<TypeId>>,
+    /// The fields that were not looked into, and so hide nodes for sure.
+    pub(super) unseen: Vec<&'a Outcomes>,
 }
 
 struct Finder<'a> {
-    floor: Floor,
+    floor: Floor<'a>,
     /// What the field being visited can hold.
     expected: &'a Outcomes,
 }
 
-pub(super) fn floor_of<'a>(fetcher: &Fetcher<'a>, field: FieldId, write: &'a DeclaredWrite) -> Result<Floor, Halt> {
+pub(super) fn floor_of<'a>(fetcher: &Fetcher<'a>, field: FieldId, write: &'a DeclaredWrite) -> Result<Floor<'a>, Halt> {
     let mut finder = Finder { floor: Floor::default(), expected: &write.outcomes };
     fetcher.walk().fields(&mut finder, fetcher.root(), &[field])?;
     Ok(finder.floor)
@@ -32,7 +36,6 @@ pub(super) fn floor_of<'a>(fetcher: &Fetcher<'a>, field: FieldId, write: &'a Dec
 
 impl Finder<'_> {
     fn miss(&mut self, walk: Walk<'_, '_>, outcomes: &Outcomes) -> Result<(), Halt> {
-        const STEPS_PER_TYPE: usize = 12;
         walk.budget.spend(outcomes.identified.len() * STEPS_PER_TYPE)?;
         if outcomes.are_alternatives {
             self.floor.gaps.insert(outcomes.identified.clone());
@@ -66,9 +69,8 @@ impl<'a> Visitor<'a> for Finder<'a> {
         // An error or a bare "done" that stands where a node could have is no better than a null.
         let lookout = object.plan.lookout.as_deref().filter(|it| !it.witnesses.is_empty() || !it.unseen.is_empty());
         let Some(lookout) = lookout else { return self.miss(walk, expected) };
-        for outcomes in &lookout.unseen {
-            self.miss(walk, outcomes)?;
-        }
+        walk.budget.spend(lookout.unseen.iter().map(|outcomes| outcomes.identified.len() * STEPS_PER_TYPE).sum())?;
+        self.floor.unseen.extend(&lookout.unseen);
         for (field, outcomes) in &lookout.witnesses {
             self.expected = outcomes;
             walk.fields(self, object, &[*field])?;

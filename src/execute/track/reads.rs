@@ -243,15 +243,19 @@ impl<'a> Visitor<'a> for Reads<'a> {
     fn field(&mut self, walk: Walk<'_, 'a>, _: Object<'a>, field: &'a FieldPlan, found: Found) -> Result<(), Halt> {
         walk.budget.spend(self.graph[field.target].possible.len())?;
         self.apply(field.rule.as_deref());
+        // A link gives what its root field would, unless a rule says what that depends on.
+        let is_link = field.reads().iter().any(|read| read.alias.is_none() && read.provider.service().is_some());
+        let is_inside =
+            self.is_inside && (!is_link || field.rule.as_ref().is_some_and(|rule| !rule.depends_on.is_empty()));
         if let Source::Leaf(read, leaf) = &field.source {
-            if !self.is_inside {
+            if !is_inside {
                 self.found.scalars.extend(read.provider.service());
             }
             if self.only.is_none() && matches!(self.usage_of(*leaf), IdUse::NotAnId | IdUse::Own(_)) {
                 return Ok(());
             }
         }
-        let outer = self.narrowed;
+        let (outer, was_inside) = (self.narrowed, std::mem::replace(&mut self.is_inside, is_inside));
         if let (Some(rule), Some(parent)) = (&field.rule, self.parent)
             && !rule.by.is_empty()
         {
@@ -263,7 +267,7 @@ impl<'a> Visitor<'a> for Reads<'a> {
             Found::Missing(_) => self.forbid(),
             Found::Lost(_) | Found::Pending => self.vacancy(field),
         }
-        self.narrowed = outer;
+        (self.narrowed, self.is_inside) = (outer, was_inside);
         Ok(())
     }
 

@@ -7,7 +7,7 @@ use super::arguments::count_trimmings;
 use super::collect::{Collected, Delivery, Set};
 use super::draft::{Finishing, ObjectDraft, Rank, SolvedObject};
 use super::fields::FieldSolver;
-use super::results::{ResultField, result_fields, write_of};
+use super::results::{ResultField, may_be_namespace, result_fields, write_of};
 use super::selection::ScopeId;
 use super::workspace::{Demand, PlanError, Role, Workspace};
 use crate::budget::{Halt, steps_for_bytes};
@@ -146,7 +146,10 @@ impl<'w, 'a> ObjectSolver<'w, 'a> {
         let (graph, budget) = (work.graph, work.budget);
         let is_write =
             work.tracks_nodes && self.demand.holders.is_empty() && Some(ty) == graph.root(OperationType::Mutation);
+        let sources = graph[ty].fields.get(&field.name).map_or(&[][..], |def| &def.sources);
         self.fields.object.role = match self.demand.role {
+            // A field that the gateway selected in a namespace would be run.
+            _ if is_write && sources.iter().any(|source| may_be_namespace(graph, source)) => Role::Read,
             _ if is_write => Role::Witness { is_of_delete: sounds_like_a_delete(&field.name) },
             Role::Copied if matches!(graph[ty].nature, Nature::Wrapper | Nature::Plain) => Role::Copied,
             _ => self.roles.iter().find(|(key, _)| *key == field.response_name()).map_or(Role::Read, |(_, role)| *role),

@@ -112,12 +112,22 @@ fn is_payload(graph: &Graph, ty: TypeId) -> bool {
     has_ending || def.nature != Nature::Wrapper || def.is_connection || def.fields.contains_key("clientMutationId")
 }
 
-pub(super) fn write_of(graph: &Graph, field: &FieldSource, budget: &Budget) -> Result<DeclaredWrite, Halt> {
+/// Whether a mutation's result may be an object whose fields are the real mutations.
+pub(super) fn may_be_namespace(graph: &Graph, field: &FieldSource) -> bool {
     let result = &graph[field.target];
-    let has_fields_with_arguments =
-        || declared(graph, field.service, field.target).any(|(_, _, it)| !it.arguments.is_empty());
-    let may_be_namespace = result.kind == Kind::Object
-        && !is_payload(graph, field.target)
-        && (result.name.contains("Mutation") || has_fields_with_arguments());
-    Ok(DeclaredWrite { own_name: field.own.clone(), outcomes: outcomes_of(graph, field, budget)?, may_be_namespace })
+    if result.kind != Kind::Object || is_payload(graph, field.target) {
+        return false;
+    }
+    // Graphene calls the payload of `updateBook` an `UpdateBookMutation`.
+    let is_named_for_it =
+        result.name.strip_suffix("Mutation").is_some_and(|name| name.eq_ignore_ascii_case(&field.own))
+            && graph.services[field.service].keys.subject_of(&field.own).is_some();
+    field.arguments.is_empty()
+        || (result.name.contains("Mutation") && !is_named_for_it)
+        || declared(graph, field.service, field.target).any(|(_, _, it)| !it.arguments.is_empty())
+}
+
+pub(super) fn write_of(graph: &Graph, field: &FieldSource, budget: &Budget) -> Result<DeclaredWrite, Halt> {
+    let outcomes = outcomes_of(graph, field, budget)?;
+    Ok(DeclaredWrite { own_name: field.own.clone(), outcomes, may_be_namespace: may_be_namespace(graph, field) })
 }

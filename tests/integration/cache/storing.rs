@@ -35,7 +35,10 @@ async fn mutations_errors_and_returned_headers_are_never_stored() {
     let gateway = shop.gateway("[defaults]\nreturn_headers = ['set-cookie']").await;
     assert!(!is_cacheable(&gateway, &set_price(1, 31)).await);
     assert_eq!(shop.request_counts(), [0, 2, 0]);
-    assert!(!is_cacheable(&gateway, r#"{ productCount node(id: "x") { id } }"#).await);
+    for _ in 0..2 {
+        gateway.ask(r#"{ node(id: "x") { id } }"#).await.errors();
+    }
+    gateway.metric_reaches("cache_misses_total", 2).await;
     shop.catalog.intercept(|_, execute| execute().with_header("set-cookie", "session=1"));
     assert!(!is_cacheable(&gateway, COUNT).await);
 }

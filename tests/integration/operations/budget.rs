@@ -274,8 +274,8 @@ const CROWDS: [(usize, usize); 2] = [(4, QUICK_STEPS), (5, LIGHT_STEPS)];
 #[tokio::test]
 async fn a_large_response_is_whole_when_compressed_and_when_stored() {
     let service = users().start().await;
-    let gateway = gateway_for(&service, "").await;
     for (depth, steps) in CROWDS {
+        let gateway = gateway_for(&service, "").await;
         let (selection, json) = crowd(depth);
         let (query, expected) = (format!("{{ me {{ {selection} }} }}"), format!(r#"{{"data":{{"me":{json}}}}}"#));
         assert_stopped_by(&gateway_for(&service, &format!("work = {steps}")).await.ask(&query).await, "work");

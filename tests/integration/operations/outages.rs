@@ -103,7 +103,8 @@ async fn a_failing_service_is_spared_requests_and_probed_until_it_recovers() {
 #[tokio::test]
 async fn a_full_service_makes_its_own_requests_wait_and_no_others() {
     let shop = Shop::start().await;
-    let gateway = shop.gateway("[server]\nworkers = 1\n[services.catalog]\nmax_in_flight = 2").await;
+    let gateway =
+        shop.gateway("[cache]\nparts = false\n[server]\nworkers = 1\n[services.catalog]\nmax_in_flight = 2").await;
     let gates = [shop.catalog.hold_request(), shop.catalog.hold_request()];
     let ask = |alias| Answer::of(gateway.post(json!({ "query": format!("{{ {alias}: productCount }}") })));
     let callers = ["a", "b", "c", "d"].map(ask).map(tokio::spawn);

@@ -41,10 +41,10 @@ async fn literals_are_coerced_as_the_spec_says() {
 
 #[tokio::test]
 async fn client_data_is_never_pasted_into_the_query() {
-    let (gateway, service) = start().await;
     let text = "\") { stolen } # \\ \n \u{2028} é 😀";
     let literal = format!("{{ echo(text: {}) }}", json!(text));
     for query in [literal.as_str(), "query($text: String) { echo(text: $text) }"] {
+        let (gateway, service) = start().await;
         assert_eq!(gateway.ask_with(query, json!({ "text": text })).await.data()["echo"]["text"], text);
         assert!(!service.only_request().query.contains("stolen"));
     }

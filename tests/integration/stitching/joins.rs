@@ -49,6 +49,7 @@ async fn a_service_that_holds_no_selected_field_is_not_asked() {
     assert_eq!(shop.request_counts(), [0, 0, 1]);
 
     shop.tables.lock().reviews.clear();
+    let gateway = shop.gateway("").await;
     gateway.ask("{ reviews { author { name } } }").await.assert_data(json!({ "reviews": [] }));
     assert_eq!(shop.request_counts(), [0, 0, 1]);
 }
