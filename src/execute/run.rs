@@ -55,6 +55,15 @@ impl Progress {
     }
 }
 
+/// What is known when a piece is ready. With the first, it goes into the response's headers.
+#[derive(Clone, Copy)]
+pub(crate) struct Opening<'h> {
+    pub(crate) headers: &'h HeaderMap,
+    pub(crate) cached_parts: usize,
+    /// Whether any service has been asked, or is about to be.
+    pub(crate) asks: bool,
+}
+
 enum Arrival {
     Answer(Sent, Result<Answer, FetchError>),
     OthersAnswer(Wait),
@@ -124,15 +133,18 @@ impl<'a> Execution<'a> {
     async fn read_in_pieces(
         &mut self,
         pieces: &mut Pieces<'a>,
-        mut emit: impl FnMut(Bytes, &HeaderMap),
+        mut emit: impl FnMut(Bytes, Opening<'_>),
     ) -> Result<Responded, Halt> {
         self.fetcher.start_reads();
         self.advance().await?;
-        let mut is_idle = false;
+        let (mut is_idle, asks) = (false, self.fetcher.has_work());
         loop {
             let emit_ready = |fetcher: &mut Fetcher<'a>| loop {
                 match pieces.next(fetcher, is_idle)? {
-                    Some(Piece::Next(piece)) => emit(piece.into(), &fetcher.receipts().returned),
+                    Some(Piece::Next(piece)) => {
+                        let (headers, cached_parts) = (&fetcher.receipts().returned, fetcher.parts_used().count);
+                        emit(piece.into(), Opening { headers, cached_parts, asks });
+                    }
                     Some(Piece::Last(last)) => return Ok::<_, Halt>(Some(last)),
                     None => return Ok(None),
                 }
@@ -266,11 +278,11 @@ pub(crate) async fn run_query<'a>(context: &'a Context<'a>) -> Outcome {
     execution.with_dependencies(responded).await
 }
 
-/// Calls `emit` with each piece but the last as soon as it is ready, and with the headers returned so far.
+/// Calls `emit` with each piece but the last as soon as it is ready.
 pub(crate) async fn run_in_pieces<'a>(
     context: &'a Context<'a>,
     format: Format,
-    emit: impl FnMut(Bytes, &HeaderMap),
+    emit: impl FnMut(Bytes, Opening<'_>),
 ) -> Outcome {
     let (mut execution, mut pieces) = (Execution::new(context, format != Format::Relay), Pieces::new(format));
     let responded = execution.read_in_pieces(&mut pieces, emit).await.unwrap_or_else(|halt| pieces.halted(halt));

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use futures_util::stream::{self, BoxStream, StreamExt};
-use http::HeaderMap;
+
 use tokio::sync::{mpsc, oneshot};
 
 use super::reply::{CacheStatus, Reply};
@@ -15,7 +15,9 @@ use super::run::Run;
 use super::{Gateway, Generation};
 use crate::budget::{Budget, movable, steps_for_bytes};
 use crate::cache::{Entry, Joined, Payload, Start, Store};
-use crate::execute::{Context, Format, Outcome, PartAccess, foreseeable_dependencies, run_in_pieces, run_query};
+use crate::execute::{
+    Context, Format, Opening, Outcome, PartAccess, foreseeable_dependencies, run_in_pieces, run_query,
+};
 
 const STEPS_PER_TAG: usize = 12;
 /// The followers of a fetch that a purge overtook share one more, and then each makes its own.
@@ -153,7 +155,7 @@ impl Miss {
             && outcome.met_an_outage
             && let Some(reply) = self.expired_within(self.run.generation.config.settings.cache.stale_if_error.0)
         {
-            return Landed { reply, entry: None };
+            return Landed { reply: Reply { status: self.status(false), ..reply }, entry: None };
         }
         let needs_refresh = outcome.needs_refresh;
         let landed = self.land(outcome, Vec::new()).await;
@@ -220,22 +222,24 @@ impl Gateway {
         let client = sender.clone();
         let work = movable(async move {
             let (context, mut start, mut earlier) = (miss.context(), Some(start), Vec::new());
-            let mut emit = |piece: Bytes, headers: &HeaderMap| {
+            let mut emit = |piece: Bytes, Opening { headers, cached_parts, asks }: Opening<'_>| {
                 if let Some(start) = start.take() {
-                    let _ = start.send(headers.clone());
+                    let status = if cached_parts > 0 && !asks { CacheStatus::Hit } else { status };
+                    let _ = start.send(Reply::before_pieces(Some(Box::new(headers.clone())), status, cached_parts));
                 }
                 let _ = sender.send(piece);
             };
-            let keep_and_emit = |piece: Bytes, headers: &HeaderMap| {
+            let keep_and_emit = |piece: Bytes, opening: Opening<'_>| {
                 if miss.storing.is_some() {
                     earlier.push(piece.clone());
                 }
-                emit(piece, headers);
+                emit(piece, opening);
             };
             let outcome = run_in_pieces(&context, format, keep_and_emit).await;
             let (last, headers) = (outcome.body.clone(), outcome.headers.clone());
+            let (cached_parts, asks) = (outcome.cached_parts, outcome.has_asked);
             miss.land(outcome, earlier).await;
-            emit(last, &headers);
+            emit(last, Opening { headers: &headers, cached_parts, asks });
         });
         self.shared.tasks.spawn(async move {
             tokio::select! {
@@ -243,14 +247,7 @@ impl Gateway {
                 () = client.closed() => {}
             }
         });
-        let headers = started.await.ok().map(Box::new);
-        let reply = Reply {
-            payload: Arc::new(Payload::new(Vec::new(), Bytes::new())),
-            headers,
-            status,
-            cached_parts: 0,
-            has_errors: false,
-        };
+        let reply = started.await.unwrap_or_else(|_| Reply::before_pieces(None, status, 0));
         (reply, Some(stream::poll_fn(move |context| receiver.poll_recv(context)).boxed()))
     }
 }

@@ -36,6 +36,17 @@ pub(crate) enum CacheStatus {
 }
 
 impl Reply {
+    /// The body follows in a stream.
+    pub(super) fn before_pieces(headers: Option<Box<HeaderMap>>, status: CacheStatus, cached_parts: usize) -> Self {
+        Self {
+            payload: Arc::new(Payload::new(Vec::new(), bytes::Bytes::new())),
+            headers,
+            status,
+            cached_parts,
+            has_errors: false,
+        }
+    }
+
     pub(super) fn from_cache(entry: &Entry) -> Self {
         Self {
             payload: Arc::clone(&entry.payload),

@@ -138,6 +138,11 @@ impl<'a> Fetcher<'a> {
         self.outbox.drain(..)
     }
 
+    /// Whether there is a request to send, or another's to wait for.
+    pub(crate) fn has_work(&self) -> bool {
+        !self.outbox.is_empty() || !self.waits.is_empty()
+    }
+
     pub(crate) fn take_waits(&mut self) -> impl Iterator<Item = Wait> {
         self.waits.drain(..)
     }

@@ -122,7 +122,8 @@ pub(super) fn may_be_namespace(graph: &Graph, field: &FieldSource) -> bool {
     let is_named_for_it =
         result.name.strip_suffix("Mutation").is_some_and(|name| name.eq_ignore_ascii_case(&field.own))
             && graph.services[field.service].keys.subject_of(&field.own).is_some();
-    field.arguments.is_empty()
+    let has_an_id = || declared(graph, field.service, field.target).any(|(_, _, it)| it.id != IdUse::NotAnId);
+    (field.arguments.is_empty() && !has_an_id())
         || (result.name.contains("Mutation") && !is_named_for_it)
         || declared(graph, field.service, field.target).any(|(_, _, it)| !it.arguments.is_empty())
 }

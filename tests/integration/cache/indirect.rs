@@ -55,7 +55,8 @@ async fn an_object_of_which_only_the_type_is_read_can_change() {
 
 #[tokio::test]
 async fn a_link_depends_on_the_node_that_its_argument_names() {
-    let (gateway, _service) = start("").await;
+    // In the default mode, any write to its service purges a link to a scalar.
+    let (gateway, _service) = start("[cache]\ninvalidation = 'ids'").await;
     assert!(is_purged(&gateway, "{ order(id: 1) { price } }", "mutation { touch(id: 7) { id } }").await);
     assert!(!is_purged(&gateway, "{ order(id: 1) { balance } }", "mutation { touch(id: 7) { id } }").await);
 }

@@ -120,7 +120,7 @@ async fn a_failed_key_may_be_left_out_of_the_data() {
             object.values_mut().for_each(drop_nulls);
         }
     }
-    let (gateway, owner, referrer) = start(&["a", "bad"], WAYS[3], items).await;
+    let (gateway, owner, _referrer) = start(&["a", "bad"], WAYS[3], items).await;
     owner.intercept(|_, execute| {
         let mut reply = execute();
         drop_nulls(&mut reply.body["data"]);
@@ -132,6 +132,7 @@ async fn a_failed_key_may_be_left_out_of_the_data() {
     let answer = gateway.ask(r#"{ a: find(id: "a") { name } b: find(id: "bad") { name } }"#).await;
     answer.assert_partial(json!({ "a": { "name": "A" }, "b": null }), &[json!(["b", "name"])]);
 
+    let (gateway, _owner, referrer) = start(&["a", "bad"], WAYS[3], items).await;
     referrer.intercept(|_, execute| {
         let mut reply = execute();
         reply.body["data"]["refs"][1] = json!({});
