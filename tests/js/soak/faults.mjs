@@ -37,7 +37,9 @@ export class Faults {
     this.#disturbedUntil = Infinity;
     await cause();
     // A product that nobody has read yet cannot come from the cache, so it takes all three services.
-    await this.#eventually('no recovery after an outage', () => traffic.readNode(this.#unreadKey++));
+    for (const instance of this.system.gateways.keys()) {
+      await this.#eventually('no recovery after an outage', () => traffic.readNode({ instance }, this.#unreadKey++));
+    }
     this.#disturbedUntil = performance.now();
   }
 

@@ -15,6 +15,13 @@ export class Ledger {
   }
 }
 
+/** What is wrong, if anything, with a value that names the caller whom its service answered. */
+export function misdirected(value, caller, hasErrors) {
+  if (value === caller) return null;
+  if (typeof value !== 'string') return hasErrors ? null : 'wrong answer';
+  return value === 'anonymous' ? 'anonymous value for a signed-in caller' : "another caller's value";
+}
+
 const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 
 /** Compares the last fifth of the samples with the second. The first is warm-up, and medians ignore a reload's spike. */
@@ -26,8 +33,15 @@ export function trend(samples, slack) {
 
 export const panics = (log) => log.filter((line) => /panicked at|overflowed its stack/.test(line));
 
-/** A run that never met the cache, a write or an outage has shown nothing. */
+/** A run that never met the cache, its parts, a write or an outage has shown nothing. */
 export function unexercised(counts) {
-  const needed = { hits: 'cache hit', writes: 'successful write', degraded: 'answer during an outage', kills: 'killed service', edits: 'config change' };
+  const needed = {
+    hits: 'cache hit',
+    partHits: 'part from the cache',
+    writes: 'successful write',
+    degraded: 'answer during an outage',
+    kills: 'killed service',
+    edits: 'config change',
+  };
   return Object.entries(needed).flatMap(([key, what]) => (counts[key] > 0 ? [] : [what]));
 }

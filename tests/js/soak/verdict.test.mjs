@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Ledger, panics, trend, unexercised } from './verdict.mjs';
+import { Ledger, misdirected, panics, trend, unexercised } from './verdict.mjs';
 
 test('a read is stale only against writes answered before it began', () => {
   const ledger = new Ledger();
@@ -29,6 +29,17 @@ test('a panic in a task is found although the process lives on', () => {
   assert.deepEqual(panics(['WARN catalog is down', panic]), [panic]);
 });
 
-test('a run without cache hits does not pass', () => {
-  assert.deepEqual(unexercised({ hits: 0, writes: 1, degraded: 1, kills: 1, edits: 1 }), ['cache hit']);
+test('a run without hits, of responses or of parts, does not pass', () => {
+  const counts = { hits: 1, partHits: 1, writes: 1, degraded: 1, kills: 1, edits: 1 };
+  assert.deepEqual(unexercised({ ...counts, hits: 0 }), ['cache hit']);
+  assert.deepEqual(unexercised({ ...counts, partHits: 0 }), ['part from the cache']);
+});
+
+test("an outage excuses a missing value, but never another caller's", () => {
+  assert.equal(misdirected('ada', 'ada', false), null);
+  assert.equal(misdirected(null, 'ada', true), null);
+  assert.equal(misdirected(null, 'ada', false), 'wrong answer');
+  assert.equal(misdirected('ben', 'ada', true), "another caller's value");
+  assert.equal(misdirected('ben', 'anonymous', false), "another caller's value");
+  assert.equal(misdirected('anonymous', 'ada', false), 'anonymous value for a signed-in caller');
 });
