@@ -264,6 +264,7 @@ pub(crate) enum Via {
         argument: Option<InputSource>,
         returns_abstract: bool,
         batching: Batching,
+        is_private: bool,
     },
     Entities,
 }

@@ -294,6 +294,7 @@ impl Indexer<'_> {
                         argument: None,
                         returns_abstract: false,
                         batching: Batching::Single,
+                        is_private: field.is_private,
                     },
                 );
             }
@@ -321,6 +322,12 @@ impl Indexer<'_> {
             return None;
         }
         let returns_abstract = returned.own != ty.own;
-        Some((key, Via::Field { own: field.own.clone(), argument, returns_abstract, batching: lookup.batching }))
+        // `node` is private as soon as one of its types is, which says nothing of a join for another.
+        let query = model.query()?;
+        let is_private = query.is_private || model.settings.private.contains(&format!("{}.{}", query.own, field.own));
+        Some((
+            key,
+            Via::Field { own: field.own.clone(), argument, returns_abstract, batching: lookup.batching, is_private },
+        ))
     }
 }

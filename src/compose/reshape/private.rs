@@ -1,6 +1,7 @@
 //! `private`: what depends on the caller in a service that is otherwise public.
 
 use apollo_compiler::Name;
+use foldhash::HashSet;
 
 use crate::compose::read::{Definition, Model};
 use crate::compose::report::Report;
@@ -20,6 +21,27 @@ pub(super) fn mark_private(model: &mut Model<'_>, report: &mut Report) {
     for text in &settings.private {
         if let Err(problem) = mark(model, text) {
             report.add(problem);
+        }
+    }
+    mark_interfaces(model);
+}
+
+/// A selection on an interface reaches each of its implementations.
+fn mark_interfaces(model: &mut Model<'_>) {
+    let (mut types, mut fields) = (HashSet::default(), HashSet::default());
+    for ty in model.types.values().filter(|ty| ty.kind == Kind::Object) {
+        for interface in &ty.related {
+            if ty.is_private {
+                types.insert(interface.clone());
+            }
+            let private = ty.members.iter().filter(|member| member.is_private);
+            fields.extend(private.map(|member| (interface.clone(), member.own.clone())));
+        }
+    }
+    for interface in model.types.values_mut().filter(|ty| ty.kind == Kind::Interface) {
+        interface.is_private |= types.contains(&interface.own);
+        for member in &mut interface.members {
+            member.is_private |= fields.contains(&(interface.own.clone(), member.own.clone()));
         }
     }
 }

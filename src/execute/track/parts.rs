@@ -29,7 +29,7 @@ pub(crate) fn store_part(fetcher: &Fetcher<'_>, fresh: &FreshPart) -> Result<(),
         return Ok(());
     }
 
-    // A link that passes on another field than the id may be shared by several parents, and is then as any root field.
+    // A link that passes on another field than the id may be shared by several parents, so it depends on them all.
     let is_own_id = |input: &JoinInput| is_id(&object.plan.fields[input.field]);
     let is_link =
         object.plan.fields.iter().flat_map(FieldPlan::reads).any(|read| read.part == join.part && read.alias.is_none());

@@ -10,7 +10,7 @@ use crate::execute::fetch::Fetcher;
 use crate::execute::respond::is_of_its_type;
 use crate::graph::{CacheRule, Graph, IdUse, Nature, RelationId, ServiceId, TypeId};
 use crate::json::Ref;
-use crate::plan::{FieldPlan, Group, Join, JoinInput, Leaf, ObjectPlan, Receiver, Source, Tracking};
+use crate::plan::{FieldPlan, Group, Join, JoinInput, Leaf, ObjectPlan, Source, Tracking};
 use crate::upstream::Freshness;
 
 const STEPS_PER_OBJECT: usize = 12;
@@ -55,8 +55,8 @@ impl<'a> Reads<'a> {
         Self { graph, found, only, parent: None, narrowed: None, is_inside: false, referred: None, visited, listed }
     }
 
-    /// Visits what one join has given of an object. `node` is the object, and `is_own` whether the join is for that
-    /// one alone, so that all of its value changes with it.
+    /// Visits what one join has given of an object. `is_own` says whether the join is for that object alone, and
+    /// `node` is then the object, if that can be told.
     pub(super) fn join(
         &mut self,
         walk: Walk<'_, 'a>,
@@ -68,21 +68,17 @@ impl<'a> Reads<'a> {
     ) -> Result<(), Halt> {
         let def = &self.graph[object.plan.ty];
         self.apply(def.rule.as_deref());
-        if is_own {
-            match node {
-                Some(node) => drop(self.found.nodes.insert(node)),
-                None => self.found.types.extend(types_of(self.graph, object.plan)),
-            }
+        match node {
+            Some(node) => drop(self.found.nodes.insert(node)),
+            None if def.has_identity() => self.found.types.extend(types_of(self.graph, object.plan)),
+            None if def.nature == Nature::Plain => drop(self.found.plain.insert(object.plan.ty)),
+            None => {}
         }
-        (self.parent, self.is_inside) = (if is_own { node } else { None }, is_own);
-        // The nodes that a link's arguments name.
-        for input in
-            join.inputs.iter().filter(|input| matches!(input.receiver, Some(Receiver { id: IdUse::Reference(_), .. })))
-        {
-            let was_inside = std::mem::replace(&mut self.is_inside, true);
-            self.input(walk, object, input)?;
-            self.is_inside = was_inside;
-        }
+        // What goes into the join comes from any service.
+        let only = self.only.take();
+        (self.parent, self.is_inside) = (node, true);
+        join.inputs.iter().try_for_each(|input| self.input(walk, object, input))?;
+        (self.only, self.is_inside) = (only, is_own);
         walk.fields_in(self, object, value, |read| read.part == join.part)
     }
 
@@ -260,6 +256,10 @@ impl<'a> Visitor<'a> for Reads<'a> {
             && !rule.by.is_empty()
         {
             self.narrowed = Some((&rule.by, parent));
+        }
+        // A field that `by` ties to its parent's children may come to hold another of them.
+        if field.rule.as_ref().is_some_and(|rule| !rule.by.is_empty()) {
+            self.could_hold(field.target);
         }
         match found {
             Found::Value(value, provider) => walk.value(self, Spot::new(field, value, provider))?,

@@ -19,7 +19,7 @@ pub(super) fn call_of(
     let own_name = || Name::new_unchecked(graph.name_in(service, resolver.as_type));
     match &resolver.via {
         Via::Root => Call::Root { aliases: Vec::new(), arguments: Vec::new() },
-        Via::Field { own, argument, returns_abstract, batching } => {
+        Via::Field { own, argument, returns_abstract, batching, .. } => {
             let mut call = plain_call(own.clone(), *batching);
             for (input, argument) in inputs.iter_mut().zip(argument) {
                 fill(&mut call, service, argument, input);

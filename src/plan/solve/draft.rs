@@ -8,7 +8,7 @@ use super::calls::block_of;
 use super::selection::{Block, FetchDraft, Item, ItemId, Rest, ScopeId};
 use super::workspace::{Role, Workspace};
 use crate::budget::Halt;
-use crate::graph::{FieldSource, OrderedMap, Provider, RelationId, Resolver, ServiceId, Site};
+use crate::graph::{FieldSource, OrderedMap, Provider, RelationId, Resolver, ServiceId, Site, Via};
 use crate::plan::model::{
     Call, Fetch, FetchId, FieldId, FieldPlan, Gate, Group, Join, JoinId, JoinInput, Lane, Lookout, ObjectId,
     ObjectPlan, Part, PartId, Reach, Source, Tracking,
@@ -264,6 +264,7 @@ impl<'a> ObjectDraft<'a> {
         let mut selected = rest.block.into_iter().flat_map(|block| work.drafts.blocks[block].all_items());
         is_private |= selected.any(|&item| work.drafts.items[item].is_private);
         is_private |= resolver.is_some() && work.graph[self.site.ty].source(provider).is_some_and(|ty| ty.is_private);
+        is_private |= resolver.is_some_and(|resolver| matches!(resolver.via, Via::Field { is_private: true, .. }));
         let circumstances = if work.keeps_parts { circumstances } else { None };
         Ok(work.drafts.fetches.push(FetchDraft { provider, call, rest, reach, is_private, circumstances }))
     }

@@ -15,7 +15,8 @@ async fn a_deferred_response_is_kept_apart_from_the_whole_one_and_depends_on_its
     let in_parts = || Answer::of(request(&gateway, query).header("accept", "multipart/mixed"));
     warm(&gateway, query).await;
     let (first, second) = (in_parts().await, in_parts().await);
-    assert_eq!((first.is_hit(), second.is_hit(), &first.text), (false, true, &second.text));
+    assert!(first.text.contains(r#""label":"later""#), "{}", first.text);
+    assert_eq!((first.is_hit(), second.is_hit(), &first.text), (true, true, &second.text));
     gateway.ask(&add_review(1, 1)).await.data();
     assert!(in_parts().await.text.contains("Fine"));
 }
