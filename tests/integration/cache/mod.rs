@@ -1,4 +1,4 @@
-//! The response cache, on one instance and on several.
+//! The cache of responses and their parts, on one instance and on several.
 
 mod callers;
 mod cut_off;
@@ -7,7 +7,9 @@ mod fleet;
 mod floor;
 mod indirect;
 mod instances;
+mod market;
 mod model;
+mod parts;
 mod probe;
 mod protocol;
 mod purge_route;
