@@ -4,7 +4,7 @@ use super::{anew, page, product};
 use crate::cache::market::{add_review, market};
 use crate::cache::probe::{rename_user, request, set_price, status};
 use crate::cache::redis_server::Redis;
-use crate::support::{Answer, Shop, eventually, json};
+use crate::support::{Answer, PATIENCE, Shop, eventually, json};
 
 const SELLERS: &str = "{ products { seller { name } } }";
 
@@ -94,7 +94,9 @@ async fn a_read_after_a_write_does_not_wait_for_a_fetch_from_before_it() {
     let _slow = tokio::spawn(Answer::of(request(&gateway, &product(1, "price"))));
     gate.arrived().await;
     gateway.ask(&set_price(1, 31)).await.data();
-    assert_eq!(page(&gateway, &product(1, "price")).await.data()["product"]["price"], 31);
+    // The slow read's client gives up after `PATIENCE`, which would end a wait too.
+    let answer = tokio::time::timeout(PATIENCE / 2, page(&gateway, &product(1, "price"))).await;
+    assert_eq!(answer.expect("it waited for the slow read").data()["product"]["price"], 31);
 }
 
 #[tokio::test]

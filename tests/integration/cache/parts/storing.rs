@@ -155,8 +155,9 @@ async fn responses_that_are_asked_for_once_do_not_push_parts_out() {
         gateway.ask(&one_off(number)).await.data();
     }
     // Reading the size makes the store finish its evictions.
-    assert!(gateway.metric("cache_size_bytes").await <= 128 * 1024);
+    let size = gateway.metric("cache_size_bytes").await;
     assert_eq!(status(&page(&gateway, "{ users { name } }").await), "hit; detail=parts-1");
     assert_eq!(status(&gateway.ask(&one_off(99)).await), "hit");
     assert_eq!(status(&gateway.ask(&one_off(0)).await), "hit; detail=parts-1");
+    assert!(size <= 128 * 1024, "{size}");
 }
