@@ -64,6 +64,7 @@ pub(crate) struct Opening<'h> {
     pub(crate) asks: bool,
 }
 
+#[expect(clippy::large_enum_variant, reason = "nearly every arrival is an answer, which a box would only slow")]
 enum Arrival {
     Answer(Sent, Result<Answer, FetchError>),
     OthersAnswer(Wait),

@@ -2,7 +2,7 @@
 //! each field of the response will be.
 //!
 //! `solve` decides who serves each field, and `print` writes the services' queries. A plan is plain data, made without
-//! I/O and shared by every request for the same operation. [`bind`] works out one request's arguments for it.
+//! I/O and shared by every request for the same operation. [`bind()`] works out one request's arguments for it.
 
 mod bind;
 mod model;

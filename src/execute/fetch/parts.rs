@@ -1,5 +1,6 @@
 //! Takes jobs' values from the cache of parts, and keeps track of those that are to go into it.
 
+use std::collections::hash_map;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -74,11 +75,14 @@ impl PartJobs {
         else {
             return Ok(PartLookup::Miss(None));
         };
-        if !self.prefixes.contains_key(&id) {
-            self.prefixes.insert(id, key_prefix(context, context.service(service), fetch, signature)?);
-        }
+        let prefix = match self.prefixes.entry(id) {
+            hash_map::Entry::Occupied(known) => known.into_mut(),
+            hash_map::Entry::Vacant(place) => {
+                place.insert(key_prefix(context, context.service(service), fetch, signature)?)
+            }
+        };
         self.key.clear();
-        self.key.extend_from_slice(&self.prefixes[&id]);
+        self.key.extend_from_slice(prefix);
         self.key.extend_from_slice(job_key);
         context.budget.spend(STEPS_PER_LOOKUP + self.key.len() / 4)?;
 

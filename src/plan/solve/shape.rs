@@ -28,7 +28,7 @@ pub(crate) struct Solution {
     /// The operation's own directives, as each service takes them.
     pub(crate) directives: Vec<(ServiceId, Vec<Applied>)>,
     pub(crate) is_incremental: bool,
-    /// What has been counted towards [`Limit::Plan`].
+    /// What has been counted towards [`Limit::Plan`](crate::budget::Limit::Plan).
     pub(crate) bytes: usize,
 }
 
