@@ -38,6 +38,16 @@ impl Doorkeeper {
             self.taken_on_trust.fetch_add(1, Relaxed);
             return true;
         }
+        self.has_seen(key)
+    }
+
+    /// Whether keys that start with `prefix` are worth looking for. A caller or an argument that comes only once would
+    /// cost a search for each row of its batch.
+    pub(super) fn expects(&self, prefix: &[u8]) -> bool {
+        self.taken_on_trust.load(Relaxed) < MOST_CREDIT || self.has_seen(prefix)
+    }
+
+    fn has_seen(&self, key: &[u8]) -> bool {
         let sightings = self.sightings.get_or_init(|| (0..SIGHTINGS).map(|_| AtomicU32::new(0)).collect());
         let hash = self.hasher.hash_one(key);
         let mark = (hash >> 32) as u32;
@@ -54,7 +64,9 @@ mod tests {
         let doorkeeper = Doorkeeper::default();
         assert!((0..MOST_CREDIT).all(|number| doorkeeper.admits(&number.to_le_bytes())));
         assert_eq!([doorkeeper.admits(b"new"), doorkeeper.admits(b"new")], [false, true]);
+        assert_eq!([doorkeeper.expects(b"caller"), doorkeeper.expects(b"caller")], [false, true]);
         doorkeeper.note_hit();
+        assert!(doorkeeper.expects(b"another"));
         assert_eq!([b"a", b"b", b"c"].map(|key| doorkeeper.admits(key)), [true, true, false]);
     }
 }

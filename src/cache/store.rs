@@ -109,6 +109,11 @@ impl Store {
         self.admission.admits(key)
     }
 
+    /// Notes that keys with this prefix are wanted, and says whether to look for them at all.
+    pub(crate) fn expects(&self, prefix: &[u8]) -> bool {
+        self.admission.expects(prefix)
+    }
+
     pub(crate) fn now(&self) -> Start {
         self.clock.now()
     }

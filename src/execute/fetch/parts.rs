@@ -58,8 +58,8 @@ pub(super) enum PartLookup {
 
 #[derive(Default)]
 pub(super) struct PartJobs {
-    /// What the keys of each fetch's parts start with.
-    prefixes: HashMap<FetchId, SmallVec<[u8; 96]>>,
+    /// What the keys of each fetch's parts start with; `None` if the store expects none of them.
+    prefixes: HashMap<FetchId, Option<SmallVec<[u8; 96]>>>,
     missed: HashMap<JobId, Missed>,
     pub(super) fresh: Vec<FreshPart>,
     pub(super) used: PartsUsed,
@@ -78,8 +78,13 @@ impl PartJobs {
         let prefix = match self.prefixes.entry(id) {
             hash_map::Entry::Occupied(known) => known.into_mut(),
             hash_map::Entry::Vacant(place) => {
-                place.insert(key_prefix(context, context.service(service), fetch, signature)?)
+                let prefix = key_prefix(context, context.service(service), fetch, signature)?;
+                place.insert(Some(prefix).filter(|prefix| !access.may_read || access.cache.store.expects(prefix)))
             }
+        };
+        let Some(prefix) = prefix else {
+            context.service(service).count_part(false);
+            return Ok(PartLookup::Miss(None));
         };
         self.key.clear();
         self.key.extend_from_slice(prefix);
