@@ -39,6 +39,10 @@ pub(crate) fn store_part(fetcher: &Fetcher<'_>, fresh: &FreshPart) -> Result<(),
     reads.join(walk, object, join, fresh.value, node, is_own)?;
 
     let mut found = reads.found;
+    // The owner may answer an old id with a newer one, which is the one that mutations name.
+    if object.plan.gate.as_ref().is_some_and(|gate| gate.part == join.part) {
+        found.nodes.extend(node_of(walk, object)?);
+    }
     found.freshness = found.freshness.and(fresh.freshness);
     found.services.push(service);
     for nodes in signature.variables.iter().map(|&variable| context.bound.nodes_in(variable)) {

@@ -10,3 +10,4 @@ mod id;
 mod init;
 mod introspection;
 mod plan;
+mod stored;

@@ -84,7 +84,7 @@ for (const { type, ids, own, key } of idTypes) {
     assert.deepEqual(await gateway.data(`{ item(id: "${id}") { id } }`), { item: { id } });
     assert.deepEqual(await gateway.data('query ($id: ID!) { item(id: $id) { id } }', { id }), { item: { id } });
     assert.deepEqual(await gateway.data('query ($filter: Filter) { items(filter: $filter) { id } }', { filter: { among: [id] } }), { items: [{ id }] });
-    assert.deepEqual(store.calls, [['node', { key: own }], ['item', { id: own }], ['item', { id: own }], ['items', { filter: { among: [own] } }]]);
+    assert.deepEqual(store.calls, [['node', { key: own }], ['item', { id: own }], ['items', { filter: { among: [own] } }]]);
   });
 }
 
