@@ -42,7 +42,7 @@ for (const [file, schema] of Object.entries(schemas)) {
     /** Asks `query`, which must take one request. Spelling out each of Node's types even once takes over 8,000 characters. */
     async function askCompactly(query, variables) {
       github.requests.length = 0;
-      const data = await gateway.data(query, variables);
+      const data = await gateway.data(query, variables, { 'cache-control': 'no-cache' });
       assert.equal(github.requests.length, 1);
       assert.ok(github.requests[0].query.length < 2000, `sent ${github.requests[0].query.length} characters`);
       return data;

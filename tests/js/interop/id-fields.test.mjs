@@ -82,9 +82,9 @@ for (const { type, ids, own, key } of idTypes) {
     assert.deepEqual(fieldTypes(await gateway.printedSchema(), 'Item'), { id: 'ID!' });
     assert.deepEqual(await gateway.data(`{ node(id: "${id}") { id } }`), { node: { id } });
     assert.deepEqual(await gateway.data(`{ item(id: "${id}") { id } }`), { item: { id } });
-    assert.deepEqual(await gateway.data('query ($id: ID!) { item(id: $id) { id } }', { id }), { item: { id } });
+    assert.deepEqual(await gateway.data('query ($id: ID!) { item(id: $id) { id } }', { id }, { 'cache-control': 'no-cache' }), { item: { id } });
     assert.deepEqual(await gateway.data('query ($filter: Filter) { items(filter: $filter) { id } }', { filter: { among: [id] } }), { items: [{ id }] });
-    assert.deepEqual(store.calls, [['node', { key: own }], ['item', { id: own }], ['items', { filter: { among: [own] } }]]);
+    assert.deepEqual(store.calls, [['node', { key: own }], ['item', { id: own }], ['item', { id: own }], ['items', { filter: { among: [own] } }]]);
   });
 }
 

@@ -31,8 +31,8 @@ function valid(schema) {
 export async function serveFolder(t, folder) {
   const gateway = await startProcess(['serve'], { cwd: folder });
   t.after(gateway.stop);
-  const data = async (query, variables) => {
-    const answer = await gateway.ask(query, variables);
+  const data = async (query, variables, headers) => {
+    const answer = await gateway.ask(query, variables, headers);
     assert.deepEqual(answer.errors, undefined);
     return answer.data;
   };
