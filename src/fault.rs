@@ -52,11 +52,45 @@ pub(crate) struct Extensions {
     pub(crate) code: Code,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) service: Option<String>,
+    /// Boxed, as most errors have none and every `Result` would carry its size.
+    #[serde(rename = "serviceResponse", skip_serializing_if = "Option::is_none")]
+    pub(crate) service_response: Option<Box<ServiceResponse>>,
+}
+
+/// What a service said outside of GraphQL, by which a client can tell a refused credential from an outage.
+#[derive(Clone, Debug, Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct ServiceResponse {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) status: Option<u16>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) retry_after: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) close_code: Option<u16>,
+}
+
+impl ServiceResponse {
+    /// None for a plain success.
+    pub(crate) fn of_http(status: http::StatusCode, headers: &http::HeaderMap) -> Option<Box<Self>> {
+        let retry_after = headers.get(http::header::RETRY_AFTER).and_then(|value| value.to_str().ok());
+        if status.is_success() && retry_after.is_none() {
+            return None;
+        }
+        Some(Box::new(Self {
+            status: Some(status.as_u16()),
+            retry_after: retry_after.map(str::to_owned),
+            close_code: None,
+        }))
+    }
 }
 
 impl GatewayError {
     pub(crate) fn new(code: Code, message: impl Into<String>) -> Self {
-        Self { message: message.into(), locations: Vec::new(), extensions: Extensions { code, service: None } }
+        Self {
+            message: message.into(),
+            locations: Vec::new(),
+            extensions: Extensions { code, service: None, service_response: None },
+        }
     }
 
     /// An error about a service; `predicate` completes the sentence that starts with its name.

@@ -1,5 +1,7 @@
 //! The `[limits]` table.
 
+use std::time::Duration;
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -35,8 +37,12 @@ pub(crate) struct Limits {
     pub(crate) answer_depth: usize,
     /// Ids in all the `nodes` fields of an operation together.
     pub(crate) node_ids: usize,
-    /// How long a client may take to send its headers, and how long an idle connection is kept.
-    pub(crate) header_timeout: Time,
+    /// Operations in one array batch.
+    pub(crate) batch_size: usize,
+    /// How long a client may take to send its headers. By default 30 seconds.
+    pub(crate) header_timeout: Option<Time>,
+    /// How long a client's connection is kept between requests. By default 75 seconds, or `header_timeout` if that is set.
+    pub(crate) idle_timeout: Option<Time>,
     /// How long a client may take to send a body.
     pub(crate) body_timeout: Time,
     /// Open client connections.
@@ -71,7 +77,9 @@ impl Default for Limits {
             variable_depth: 128,
             answer_depth: 512,
             node_ids: 10_000,
-            header_timeout: seconds(30),
+            batch_size: 20,
+            header_timeout: None,
+            idle_timeout: None,
             body_timeout: seconds(30),
             connections: 10_000,
             subscriptions: 200,
@@ -85,6 +93,15 @@ impl Default for Limits {
 }
 
 impl Limits {
+    pub(crate) fn header_timeout(&self) -> Duration {
+        self.header_timeout.unwrap_or(seconds(30)).0
+    }
+
+    /// Longer than the 60 seconds of the usual load balancers, so that they are the ones to close a connection.
+    pub(crate) fn idle_timeout(&self) -> Duration {
+        self.idle_timeout.or(self.header_timeout).unwrap_or(seconds(75)).0
+    }
+
     pub(crate) fn work(&self) -> usize {
         const USUAL: usize = 150_000_000;
         self.work.unwrap_or(USUAL.max(self.answer_size.0.saturating_add(self.response_size.0)))

@@ -51,6 +51,9 @@ pub(crate) struct ServiceSettings {
     pub(crate) invalidation: Option<Invalidation>,
     /// Overrides `defaults.cache_control`.
     pub(crate) cache_control: Option<CacheControl>,
+    /// The service runs a request's mutation fields in one transaction, so adjacent ones are always sent together.
+    #[serde(default)]
+    pub(crate) atomic_mutations: bool,
     /// How subscriptions reach the service.
     #[serde(default)]
     pub(crate) subscriptions: Transport,
@@ -60,10 +63,18 @@ pub(crate) struct ServiceSettings {
     pub(crate) ca_file: Option<PathBuf>,
     /// Overrides `defaults.timeout`.
     pub(crate) timeout: Option<Time>,
+    /// Overrides `defaults.connect_timeout`.
+    pub(crate) connect_timeout: Option<Time>,
+    /// Overrides `defaults.idle_timeout`.
+    pub(crate) idle_timeout: Option<Time>,
+    /// Overrides `defaults.connection_lifetime`.
+    pub(crate) connection_lifetime: Option<Time>,
     /// Overrides `defaults.forward_headers`.
     pub(crate) forward_headers: Option<Vec<String>>,
     /// Overrides `defaults.return_headers`.
     pub(crate) return_headers: Option<Vec<String>>,
+    /// Overrides `defaults.return_extensions`.
+    pub(crate) return_extensions: Option<Vec<String>>,
     /// Headers added to every request, over `defaults.headers`.
     #[serde(default)]
     pub(crate) headers: BTreeMap<String, Secret>,
@@ -96,7 +107,7 @@ pub(crate) enum Dialect {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Transport {
-    /// The `graphql-transport-ws` protocol.
+    /// The `graphql-transport-ws` protocol, or the legacy `graphql-ws` if the service offers only that.
     #[default]
     Websocket,
     /// Server-sent events, one connection for each subscription.

@@ -35,7 +35,8 @@ pub(crate) struct ServerSettings {
     pub(crate) listen: String,
     /// Moves `/metrics` and `/cache/purge` to this address.
     pub(crate) admin_listen: Option<String>,
-    /// The origins whose pages may call the gateway, or `"*"` for any page, without cookies.
+    /// The origins whose pages may call the gateway, such as `"https://*.example.com"`, or `"*"` for any page, without
+    /// cookies.
     pub(crate) cors_origins: Vec<String>,
     /// The keys of a WebSocket's `connection_init` that count as headers. A proxy cannot check or remove these.
     pub(crate) init_headers: Vec<String>,
@@ -190,7 +191,7 @@ impl Default for ReloadSettings {
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct PersistedSettings {
-    /// relay-compiler's manifest: a JSON object from id to text.
+    /// relay-compiler's manifest, a JSON object from id to text, or Apollo's.
     pub(crate) manifest: Option<PathBuf>,
     /// Refuses every operation that is not in the manifest.
     pub(crate) only: bool,
@@ -264,10 +265,18 @@ pub(crate) enum LogFormat {
 pub(crate) struct ServiceDefaults {
     /// How long one fetch may take.
     pub(crate) timeout: Time,
+    /// How long connecting may take, over all of a host's addresses.
+    pub(crate) connect_timeout: Time,
+    /// How long an unused connection is kept, unless the service announces less in `Keep-Alive`.
+    pub(crate) idle_timeout: Time,
+    /// How long a connection gets new requests, so that a change in DNS is followed; `"0s"` for no end.
+    pub(crate) connection_lifetime: Time,
     /// The client's headers that services receive.
     pub(crate) forward_headers: Vec<String>,
     /// The services' headers that clients receive.
     pub(crate) return_headers: Vec<String>,
+    /// The keys of the services' response `extensions` that clients receive.
+    pub(crate) return_extensions: Vec<String>,
     /// Headers added to every request; a service's own `headers` are laid over these.
     pub(crate) headers: BTreeMap<String, Secret>,
     /// The most keys in one request; a larger batch is split.
@@ -282,8 +291,12 @@ impl Default for ServiceDefaults {
     fn default() -> Self {
         Self {
             timeout: seconds(10),
+            connect_timeout: seconds(5),
+            idle_timeout: seconds(4),
+            connection_lifetime: seconds(60),
             forward_headers: vec!["authorization".into()],
             return_headers: Vec::new(),
+            return_extensions: Vec::new(),
             headers: BTreeMap::new(),
             max_batch: 1000,
             max_in_flight: 512,

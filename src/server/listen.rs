@@ -177,7 +177,7 @@ async fn serve(stream: std::net::TcpStream, routes: Arc<Routes>, permit: Connect
     // hyper's own refusal names no setting, so it is only the backstop for the handler's.
     builder
         .timer(TokioTimer::new())
-        .header_read_timeout(limits.header_timeout.0)
+        .header_read_timeout(limits.header_timeout())
         .max_buf_size(limits.header_size.0.saturating_mul(2).max(400 << 10));
     let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service).with_upgrades());
     if closing.run_until_cancelled(connection.as_mut()).await.is_none() {

@@ -30,7 +30,7 @@ pub(super) struct Clients {
     shared: Client,
     of_workers: Vec<OnceLock<Client>>,
     /// Speaks HTTP/1.1 only, which a WebSocket upgrade needs.
-    pub(super) for_upgrades: Client,
+    for_upgrades: Client,
 }
 
 impl Clients {
@@ -55,6 +55,14 @@ impl Clients {
         let for_upgrades = build(&tls)?;
         tls.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
         Ok(Self { shared: build(&tls)?, of_workers: vec![OnceLock::new(); MOST_POOLS], for_upgrades, tls })
+    }
+
+    pub(super) fn for_upgrades(&self) -> Client {
+        self.for_upgrades.clone()
+    }
+
+    pub(super) fn for_event_streams(&self) -> Client {
+        self.for_requests().clone()
     }
 
     pub(super) fn for_requests(&self) -> &Client {

@@ -1,5 +1,6 @@
 //! Talking to one service.
 
+mod answer;
 mod breaker;
 mod client;
 mod form;
@@ -12,13 +13,13 @@ mod subscription;
 mod upload;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::{HeaderMap, HeaderValue, Method, StatusCode, header};
+use http::{HeaderMap, HeaderValue, Method, header};
 use reqwest::Url;
-use smallvec::SmallVec;
+
 use tokio::sync::Semaphore;
 use tokio::time::Instant;
 
@@ -27,6 +28,7 @@ use crate::config::{CacheControl, Config, Diagnostic, Limits, ServiceSettings, T
 use crate::fault::{Code, GatewayError};
 use crate::telemetry::{Metrics, ServiceMetrics, Span};
 
+pub(crate) use answer::Answer;
 pub(crate) use client::{become_worker, install_crypto};
 pub(crate) use form::Form;
 pub(crate) use freshness::Freshness;
@@ -38,6 +40,8 @@ pub(crate) struct Service {
     pub(crate) name: String,
     pub(crate) max_batch: usize,
     pub(crate) is_public: bool,
+    /// The keys of its answers' `extensions` that clients receive.
+    pub(crate) returned_extensions: Vec<String>,
     url: Url,
     subscription_url: Url,
     cache_control: CacheControl,
@@ -85,31 +89,6 @@ pub(crate) enum Body {
     Upload(HeaderValue, reqwest::Body),
 }
 
-/// A service's answer, at any status. Whether it is GraphQL is not yet known.
-pub(crate) struct Answer {
-    pub(crate) status: StatusCode,
-    pub(crate) chunks: SmallVec<[Bytes; 2]>,
-    pub(crate) freshness: Freshness,
-    /// Whether `cache_control = "ignore"` is all that it would take to store it.
-    is_forbidden_by_headers: bool,
-    /// The headers to pass on to the client.
-    pub(crate) returned: HeaderMap,
-}
-
-impl Answer {
-    /// JSON that came without a status or headers of its own, as a subscription's event does.
-    pub(crate) fn of_json(json: Bytes) -> Self {
-        let chunks = [json].into_iter().collect();
-        Self {
-            status: StatusCode::OK,
-            chunks,
-            freshness: Freshness::default(),
-            is_forbidden_by_headers: false,
-            returned: HeaderMap::new(),
-        }
-    }
-}
-
 /// Why there is no answer.
 #[derive(Debug)]
 pub(crate) struct FetchError {
@@ -148,6 +127,7 @@ impl Service {
             name: name.to_owned(),
             max_batch: settings.max_batch.unwrap_or(defaults.max_batch),
             is_public: settings.public,
+            returned_extensions: settings.return_extensions.as_ref().unwrap_or(&defaults.return_extensions).clone(),
             cache_control: settings.cache_control.unwrap_or(defaults.cache_control),
             is_caching_known: Arc::default(),
             transport: settings.subscriptions,
@@ -259,40 +239,6 @@ impl Service {
             }
         };
         self.read(response.map_err(|error| self.unreachable(error))?, budget).await
-    }
-
-    async fn read(&self, mut response: reqwest::Response, budget: &Budget) -> Result<Answer, FetchError> {
-        let (status, headers) = (response.status(), response.headers());
-        let (freshness, returned) =
-            (Freshness::of(status, headers, self.cache_control), self.headers.returned(headers));
-        let is_forbidden_by_headers = freshness.forbids_storing() && !freshness::is_never_stored(status, headers);
-        let (mut chunks, mut size) = (SmallVec::new(), 0);
-        while let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(error))? {
-            size += chunk.len();
-            if size > self.limits.answer_size.0 {
-                return Err(self.too_large());
-            }
-            if !budget.receive(chunk.len()) {
-                return Err(self.invalid_answer("was asked for more than `limits.response_size` allows", String::new()));
-            }
-            chunks.push(chunk);
-        }
-        Ok(Answer { status, chunks, freshness, is_forbidden_by_headers, returned })
-    }
-
-    /// Warns once if a service forbids storing before it has ever allowed it, as some frameworks do by default.
-    pub(crate) fn note_freshness(&self, answer: &Answer) {
-        let tells = answer.is_forbidden_by_headers || !answer.freshness.forbids_storing();
-        if !tells || self.is_caching_known.load(Ordering::Relaxed) {
-            return;
-        }
-        if !self.is_caching_known.swap(true, Ordering::Relaxed) && answer.is_forbidden_by_headers {
-            let name = &self.name;
-            tracing::warn!(
-                "no answer of the service `{name}` has been cached, as its `Cache-Control` or `Expires` forbids that; \
-                 if that is only its framework's default, set `cache_control = \"ignore\"` under `[services.{name}]`"
-            );
-        }
     }
 
     fn failure(&self, code: Code, predicate: &str, maybe_received: bool) -> FetchError {

@@ -57,7 +57,7 @@ impl Service {
 
     async fn over_sse(&self, body: Bytes, mut headers: HeaderMap) -> Result<Events<'_>, FetchError> {
         headers.insert(header::ACCEPT, HeaderValue::from_static("text/event-stream"));
-        let request = self.clients.for_requests().post(self.subscription_url.clone()).headers(headers).body(body);
+        let request = self.clients.for_event_streams().post(self.subscription_url.clone()).headers(headers).body(body);
         let response = request.send().await.map_err(|error| self.unreachable(error))?;
         if !response
             .headers()
@@ -134,7 +134,7 @@ impl Service {
 
     async fn open_socket(&self, mut headers: HeaderMap) -> Result<Socket, FetchError> {
         headers.remove(header::CONTENT_TYPE);
-        let request = (self.clients.for_upgrades.get(self.subscription_url.clone()).headers(headers))
+        let request = (self.clients.for_upgrades().get(self.subscription_url.clone()).headers(headers))
             .header(header::CONNECTION, "upgrade")
             .header(header::UPGRADE, "websocket")
             .header(header::SEC_WEBSOCKET_VERSION, "13")

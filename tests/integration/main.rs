@@ -1,9 +1,13 @@
 //! Runs the `nodestitch` binary over real sockets, in front of mock services that record what they are asked.
 
 mod cache;
+mod clients;
 mod commands;
+mod connections;
 mod layout;
 mod library;
 mod operations;
+mod schemas;
 mod stitching;
+mod subscriptions;
 mod support;

@@ -1,0 +1,1 @@
+//! Reading the schemas of services, at start and by polling.

@@ -1,0 +1,1 @@
+//! Subscribing to services, as their own clients do.
