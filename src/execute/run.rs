@@ -8,7 +8,7 @@ use futures_util::stream::{FuturesUnordered, StreamExt};
 use http::HeaderMap;
 
 use super::context::Context;
-use super::fetch::{Fetcher, Receipts, Sent, Wait};
+use super::fetch::{Fetcher, Receipts, Returned, Sent, Wait};
 use super::respond::{FieldByField, Format, Piece, Pieces, Responded, write_whole};
 use super::track::{change_of, dependencies, further_change, store_part};
 use crate::budget::Halt;
@@ -20,6 +20,8 @@ use crate::upstream::{Answer, Body, FetchError};
 pub(crate) struct Outcome {
     /// The response's JSON; for one that was sent in pieces, its last piece.
     pub(crate) body: Bytes,
+    /// The same without the services' `extensions`, if it has any. Those are about these fetches, and are not stored.
+    pub(crate) body_to_store: Option<Bytes>,
     pub(crate) has_errors: bool,
     /// Services' headers to pass on.
     pub(crate) headers: HeaderMap,
@@ -44,14 +46,14 @@ pub(crate) type OnChange<'c> = &'c (dyn Fn(&mut Change) + Sync);
 pub(crate) struct Progress {
     response: FieldByField,
     fields_done: usize,
-    headers: HeaderMap,
+    returned: Returned,
     /// Whether to stop at a field that may have been refused only for what the gateway selected in it.
     may_plan_again: bool,
 }
 
 impl Progress {
     pub(crate) fn new(may_plan_again: bool) -> Self {
-        Self { response: FieldByField::new(), fields_done: 0, headers: HeaderMap::new(), may_plan_again }
+        Self { response: FieldByField::new(), fields_done: 0, returned: Returned::default(), may_plan_again }
     }
 }
 
@@ -143,7 +145,8 @@ impl<'a> Execution<'a> {
             let emit_ready = |fetcher: &mut Fetcher<'a>| loop {
                 match pieces.next(fetcher, is_idle)? {
                     Some(Piece::Next(piece)) => {
-                        let (headers, cached_parts) = (&fetcher.receipts().returned, fetcher.parts_used().count);
+                        let (headers, cached_parts) =
+                            (&fetcher.receipts().returned.headers, fetcher.parts_used().count);
                         emit(piece.into(), Opening { headers, cached_parts, asks });
                     }
                     Some(Piece::Last(last)) => return Ok::<_, Halt>(Some(last)),
@@ -162,25 +165,30 @@ impl<'a> Execution<'a> {
         let (context, root) = (self.fetcher.context(), self.fetcher.root().plan);
         // A mutation that cannot be run whole is not begun.
         if progress.fields_done == 0 {
-            context.budget.spend_fetches(root.joins.len())?;
+            context.budget.spend_fetches(context.plan.writes.len())?;
         }
         // A caller's role may not see a field that the gateway selects for itself.
         let has_own_fields = |object: &ObjectPlan| object.fields.iter().any(|field| field.positions.is_empty());
-        for &field in root.output.fields.iter().skip(progress.fields_done) {
-            if self.fetcher.start_write(field) {
+        for range in &context.plan.writes {
+            if range.end <= progress.fields_done {
+                continue;
+            }
+            let fields = &root.output.fields[progress.fields_done..range.end];
+            if self.fetcher.start_write(fields) {
                 self.advance().await?;
                 let answered = self.step().await.map(drop);
-                self.settle_write(field, answered, on_change).await?;
+                self.settle_write(fields, answered, on_change).await?;
                 if self.fetcher.receipts().write.is_invalid
                     && progress.may_plan_again
                     && context.plan.objects.iter().any(has_own_fields)
                 {
                     progress.may_plan_again = false;
+                    progress.response.forget_fetcher();
                     return Ok(false);
                 }
             }
-            self.compute(|fetcher| progress.response.write(fetcher, field)).await?;
-            progress.fields_done += 1;
+            self.compute(|fetcher| progress.response.write(fetcher, fields)).await?;
+            progress.fields_done = range.end;
             if progress.response.is_spoiled() {
                 break;
             }
@@ -188,35 +196,43 @@ impl<'a> Execution<'a> {
         Ok(true)
     }
 
-    /// Reports the change that a root field made, even if its answer could not be taken in. Then it runs the field's
-    /// joins, and reports the nodes that those add.
+    /// Reports the changes that root fields made, even if their answer could not be taken in. Then it runs their joins,
+    /// and reports the nodes that those add.
     async fn settle_write(
         &mut self,
-        field: FieldId,
+        fields: &[FieldId],
         answered: Result<(), Halt>,
         on_change: OnChange<'_>,
     ) -> Result<(), Halt> {
-        let Some(mut made) = self.compute(|fetcher| change_of(fetcher, field)).await else {
-            answered?;
-            return self.finish_fetching().await;
-        };
-        made.is_unbounded |= answered.is_err();
-        self.report(&mut made, on_change).await;
+        let mut changes = Vec::new();
+        for &field in fields {
+            if let Some(mut made) = self.compute(|fetcher| change_of(fetcher, field)).await {
+                made.is_unbounded |= answered.is_err();
+                self.report(&mut made, on_change).await;
+                changes.push((field, made));
+            }
+        }
         answered?;
         let joined = self.finish_fetching().await;
-        let mut further = self.compute(|fetcher| further_change(fetcher, field, &made)).await;
-        self.report(&mut further, on_change).await;
+        for (field, made) in changes {
+            let mut further = self.compute(|fetcher| further_change(fetcher, field, &made)).await;
+            self.report(&mut further, on_change).await;
+        }
         joined
     }
 
     async fn report(&mut self, change: &mut Change, on_change: OnChange<'_>) {
+        const STEPS_PER_PURGE: usize = 400;
         const STEPS_PER_NODE: usize = 20;
         if change.is_empty() {
             return;
         }
         let report = |fetcher: &mut Fetcher<'a>| {
             // No limit may keep a purge from happening, so this only picks the thread.
-            if fetcher.context().budget.make_room(change.nodes.len() * STEPS_PER_NODE) != Err(Halt::Paused) {
+            let budget = fetcher.context().budget;
+            let room =
+                budget.spend(STEPS_PER_PURGE).and_then(|()| budget.make_room(change.nodes.len() * STEPS_PER_NODE));
+            if room != Err(Halt::Paused) {
                 on_change(change);
             }
         };
@@ -226,7 +242,7 @@ impl<'a> Execution<'a> {
     /// Sends nothing, and gives the request that starts the subscription, if any service serves its field.
     async fn start_subscription(&mut self) -> Result<Option<(FieldId, Sent, Body)>, Halt> {
         let Some(&field) = self.fetcher.root().plan.output.fields.first() else { return Ok(None) };
-        self.fetcher.start_write(field);
+        self.fetcher.start_write(&[field]);
         self.advance().await?;
         Ok(self.fetcher.take_requests().next().map(|(sent, body)| (field, sent, body)))
     }
@@ -240,7 +256,7 @@ impl<'a> Execution<'a> {
             self.fetcher.accept(sent, event.map(Answer::of_json));
             let answered = self.advance().await;
             if answered.is_err() || self.fetcher.receipts().write.has_data {
-                self.settle_write(field, answered, on_change).await?;
+                self.settle_write(&[field], answered, on_change).await?;
             }
         }
         self.compute(|fetcher| write_whole(fetcher)).await
@@ -248,20 +264,26 @@ impl<'a> Execution<'a> {
 
     /// The outcome of a query. A response that the budget leaves no time to track is sent, and not stored.
     async fn with_dependencies(&mut self, responded: Responded) -> Outcome {
-        let may_store =
-            self.fetcher.context().tracks_nodes && !responded.has_errors && self.fetcher.receipts().returned.is_empty();
+        let may_store = self.fetcher.context().tracks_nodes
+            && !responded.has_errors
+            && self.fetcher.receipts().returned.headers.is_empty();
         let found = if may_store { self.compute(|fetcher| dependencies(fetcher)).await.ok().flatten() } else { None };
         Outcome { dependencies: found, ..self.outcome(responded) }
     }
 
     fn outcome(&mut self, Responded { body, has_errors, identity_failed }: Responded) -> Outcome {
-        let headers = self.fetcher.take_returned();
+        let returned = self.fetcher.take_returned();
+        let (body, body_to_store) = match returned.extend_response(&body) {
+            Some(extended) => (extended.into(), Some(body.into())),
+            None => (body.into(), None),
+        };
         let (&Receipts { has_asked, is_personal, met_an_outage, .. }, parts) =
             (self.fetcher.receipts(), self.fetcher.parts_used());
         Outcome {
-            body: body.into(),
+            body,
+            body_to_store,
             has_errors,
-            headers,
+            headers: returned.headers,
             dependencies: None,
             identity_failed,
             cached_parts: parts.count,
@@ -290,7 +312,7 @@ pub(crate) async fn run_in_pieces<'a>(
     execution.with_dependencies(responded).await
 }
 
-/// Runs the root fields in order, each with its joins, and stops at one whose failure nulls the response.
+/// Runs the groups of root fields in order, each with its joins, and stops at one whose failure nulls the response.
 /// Gives `Break` with the outcome, or `Continue` if the next field should be sent without the gateway's own.
 pub(crate) async fn run_mutation<'a>(
     context: &'a Context<'a>,
@@ -298,10 +320,12 @@ pub(crate) async fn run_mutation<'a>(
     on_change: OnChange<'_>,
 ) -> ControlFlow<Outcome, Progress> {
     let mut execution = Execution::new(context, true);
-    execution.fetcher.set_returned(std::mem::take(&mut progress.headers));
+    execution.fetcher.set_returned(std::mem::take(&mut progress.returned));
     let responded = match execution.write_fields(&mut progress, on_change).await {
         Ok(true) => progress.response.finish(context),
-        Ok(false) => return ControlFlow::Continue(Progress { headers: execution.fetcher.take_returned(), ..progress }),
+        Ok(false) => {
+            return ControlFlow::Continue(Progress { returned: execution.fetcher.take_returned(), ..progress });
+        }
         Err(halt) => halt.into(),
     };
     ControlFlow::Break(execution.outcome(responded))
@@ -325,7 +349,8 @@ pub(crate) async fn run_event<'a>(
     on_change: OnChange<'_>,
 ) -> Result<Bytes, Bytes> {
     let mut execution = Execution::new(context, true);
-    let body = execution.complete_event(event, on_change).await.unwrap_or_else(Responded::from).body.into();
+    let responded = execution.complete_event(event, on_change).await.unwrap_or_else(Responded::from);
+    let body = execution.outcome(responded).body;
     if execution.fetcher.receipts().write.has_data { Ok(body) } else { Err(body) }
 }
 

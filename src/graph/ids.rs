@@ -7,7 +7,7 @@ use apollo_compiler::ast::Type;
 use super::model::{Graph, IdUse, Provider, ServiceId, TypeId};
 use crate::config::{Dialect, KeyFormat};
 use crate::fault::{Code, GatewayError, excerpt};
-use crate::id::{Buffer, IdParts};
+use crate::id::{Buffer, IdParts, RelayId, read_relay_id};
 use crate::json::write_serialized;
 
 /// A node, as an id names it.
@@ -173,8 +173,17 @@ impl Graph {
         if dialect == Dialect::Local {
             return bare;
         }
-        let decoded = dialect.read(id, buffer).and_then(|parts| {
-            let as_expected = expected.filter(|&ty| self.name_in_ids(provider, ty, dialect) == parts.type_name);
+        let expected_name = expected.map(|ty| (ty, self.name_in_ids(provider, ty, dialect)));
+        let parts = match expected_name {
+            Some((ty, name)) if dialect == Dialect::Relay => match read_relay_id(id, name, buffer) {
+                Some(RelayId::Expected { key }) => return Some(Identified { ty, key }),
+                Some(RelayId::Other { type_name, key }) => Some(IdParts { service: "", type_name, key }),
+                None => None,
+            },
+            _ => dialect.read(id, buffer),
+        };
+        let decoded = parts.and_then(|parts| {
+            let as_expected = expected_name.filter(|(_, name)| *name == parts.type_name).map(|(ty, _)| ty);
             let ty = as_expected
                 .or_else(|| self.node_type_in(provider, parts.type_name).filter(|&ty| self[ty].node.is_some()))?;
             Some(Identified { ty, key: parts.key })
@@ -256,8 +265,10 @@ impl Graph {
     #[inline]
     pub(crate) fn write_global_id(&self, node: Identified<'_>, out: &mut Vec<u8>) {
         out.push(b'"');
-        Dialect::Global
-            .write(&IdParts { service: self.owner_name(node.ty), type_name: &self[node.ty].name, key: node.key }, out);
+        match &self[node.ty].node {
+            Some(info) => info.id_prefix.write(node.key, out),
+            None => Dialect::Global.write(&IdParts { service: "", type_name: &self[node.ty].name, key: node.key }, out),
+        }
         out.push(b'"');
     }
 
@@ -270,6 +281,10 @@ impl Graph {
                 KeyForm::Float => is_json_number(node.key),
                 form => KeyFormat::Int.admits(node.key) && (form != KeyForm::Int || fits_int(node.key)),
             };
+        }
+        if target.provider == Provider::Gateway {
+            self.write_global_id(node, out);
+            return true;
         }
         if dialect == Dialect::Local {
             return str::from_utf8(node.key).map(|key| write_serialized(out, key)).is_ok();

@@ -11,6 +11,7 @@ use foldhash::{HashMap, HashSet};
 use index_vec::{IndexVec, define_index_type};
 
 use crate::config::{Dialect, Invalidation, KeyFormat};
+use crate::id::GlobalPrefix;
 
 pub(crate) type OrderedMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
 
@@ -72,6 +73,7 @@ pub(crate) struct ServiceInfo {
     pub(crate) name: String,
     pub(crate) dialect: Dialect,
     pub(crate) invalidation: Invalidation,
+    pub(crate) has_atomic_mutations: bool,
     pub(crate) types: HashMap<Name, TypeId>,
     pub(crate) hidden_types: HashSet<Name>,
     pub(crate) directives: HashMap<Name, DirectiveSource>,
@@ -165,6 +167,7 @@ pub(crate) struct TypeSource {
 
 pub(crate) struct NodeInfo {
     pub(crate) owner: ServiceId,
+    pub(crate) id_prefix: GlobalPrefix,
     pub(crate) key_format: Option<KeyFormat>,
     pub(crate) has_int_key: bool,
     pub(crate) is_refetchable: bool,

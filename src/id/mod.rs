@@ -51,10 +51,48 @@ impl Dialect {
             rest = &mut rest[name.len() + 1..];
         }
         rest.copy_from_slice(parts.key);
-        let start = out.len();
-        out.resize(start + plain.len().div_ceil(3) * 4, 0);
-        // The space was sized just above, which is all that can fail.
-        let _ = STANDARD.encode_slice(&plain, &mut out[start..]);
+        append_base64(&plain, out);
+    }
+}
+
+/// What the global ids of one type start with, encoded ahead as far as base64 allows.
+pub(crate) struct GlobalPrefix {
+    encoded: Vec<u8>,
+    /// The last bytes of `service:Type:`, which share a group of three with the key.
+    rest: SmallVec<[u8; 2]>,
+}
+
+impl GlobalPrefix {
+    pub(crate) fn new(service: &str, type_name: &str) -> Self {
+        let plain = format!("{service}:{type_name}:");
+        let (whole, rest) = plain.as_bytes().split_at(plain.len() / 3 * 3);
+        Self { encoded: STANDARD.encode(whole).into_bytes(), rest: rest.into() }
+    }
+
+    /// Appends the global id that has this key.
+    #[inline]
+    pub(crate) fn write(&self, key: &[u8], out: &mut Vec<u8>) {
+        out.extend_from_slice(&self.encoded);
+        let mut plain = Buffer::new();
+        let (start, end) = sized(&mut plain, self.rest.len() + key.len()).split_at_mut(self.rest.len());
+        start.iter_mut().zip(&self.rest).for_each(|(place, byte)| *place = *byte);
+        end.copy_from_slice(key);
+        append_base64(&plain, out);
+    }
+}
+
+pub(crate) enum RelayId<'a> {
+    Expected { key: &'a [u8] },
+    Other { type_name: &'a str, key: &'a [u8] },
+}
+
+/// Takes a Relay id apart, as [`Dialect::read`] does. An id of the `expected` type is spared the check of its name.
+#[inline]
+pub(crate) fn read_relay_id<'a>(id: &[u8], expected: &str, buffer: &'a mut Buffer) -> Option<RelayId<'a>> {
+    decode_base64(id, buffer)?;
+    match buffer.strip_prefix(expected.as_bytes()) {
+        Some([b':', key @ ..]) => Some(RelayId::Expected { key }),
+        _ => split_name(buffer).map(|(type_name, key)| RelayId::Other { type_name, key }),
     }
 }
 
@@ -72,6 +110,14 @@ fn sized(buffer: &mut Buffer, length: usize) -> &mut [u8] {
     buffer
 }
 
+#[inline]
+fn append_base64(plain: &[u8], out: &mut Vec<u8>) {
+    let start = out.len();
+    out.resize(start + plain.len().div_ceil(3) * 4, 0);
+    // The space was sized just above, which is all that can fail.
+    let _ = STANDARD.encode_slice(plain, &mut out[start..]);
+}
+
 fn split_name(bytes: &[u8]) -> Option<(&str, &[u8])> {
     let end = bytes.iter().position(|&byte| !(byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'-'))?;
     if end == 0 || bytes[end] != b':' {
@@ -81,6 +127,7 @@ fn split_name(bytes: &[u8]) -> Option<(&str, &[u8])> {
 }
 
 /// Accepts what URLs and MIME encoders make of base64: the URL-safe alphabet, lost padding and line breaks.
+#[inline]
 fn decode_base64(text: &[u8], buffer: &mut Buffer) -> Option<()> {
     const LENIENT: GeneralPurpose = GeneralPurpose::new(
         &alphabet::STANDARD,
@@ -130,6 +177,13 @@ mod tests {
 
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn a_prefix_spells_what_its_dialect_does(service in "[a-z]{1,4}", type_name in "[A-Z]{1,4}", key in prop::collection::vec(any::<u8>(), 0..150)) {
+            let mut id = Vec::new();
+            GlobalPrefix::new(&service, &type_name).write(&key, &mut id);
+            prop_assert_eq!(id, spelled(Dialect::Global, &IdParts { service: &service, type_name: &type_name, key: &key }).into_bytes());
+        }
 
         #[test]
         fn any_key_survives_every_accepted_spelling(service in "[a-z][a-z0-9_-]{0,9}", type_name in "[A-Z][A-Za-z0-9_]{0,9}", key in prop::collection::vec(any::<u8>(), 0..150)) {

@@ -6,6 +6,7 @@
 mod parse;
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 pub(crate) use parse::ParseError;
 
@@ -79,6 +80,10 @@ impl Items {
 }
 
 impl Tape {
+    pub(crate) fn with_capacity(bytes: usize, values: usize) -> Self {
+        Self { bytes: Vec::with_capacity(bytes), tokens: Vec::with_capacity(values) }
+    }
+
     /// Adds a null that no document contains.
     pub(crate) fn push_null(&mut self) -> Ref {
         self.tokens.push(Token::new(JsonKind::Null, 0, 0));
@@ -169,13 +174,14 @@ impl Tape {
     #[inline]
     fn is_text(&self, string: Ref, text: &str) -> bool {
         match *self.token(string) {
-            Token { escaped: true, .. } => self.text(string).as_deref() == Some(text),
-            // Keys are short, so a loop beats a call to `memcmp`.
-            Token { start, end, .. } => {
-                (end - start) as usize == text.len() + 2
-                    && self.bytes[start as usize + 1..].iter().zip(text.bytes()).all(|(&a, b)| a == b)
-            }
+            Token { escaped: true, .. } => self.is_escaped_text(string, text),
+            Token { start, end, .. } => self.bytes.get(start as usize + 1..end as usize - 1) == Some(text.as_bytes()),
         }
+    }
+
+    #[cold]
+    fn is_escaped_text(&self, string: Ref, text: &str) -> bool {
+        self.text(string).as_deref() == Some(text)
     }
 
     pub(crate) fn get(&self, object: Ref, key: &str) -> Option<Ref> {
@@ -183,20 +189,28 @@ impl Tape {
     }
 
     /// Finds `key`, starting where `cursor` last left this object.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get_near(&self, object: Ref, key: &str, cursor: &mut Cursor) -> Option<Ref> {
         let Token { kind: JsonKind::Object, end, .. } = *self.token(object) else { return None };
-        let first = object.0 + 1;
-        let resume = if cursor.object == Some(object) { cursor.next } else { first };
-        for (mut at, stop) in [(resume, end), (first, resume)] {
-            while at < stop {
-                let (name, value) = (Ref(at), Ref(at + 1));
-                at = self.after(value);
-                if self.is_text(name, key) {
-                    (cursor.object, cursor.next) = (Some(object), at);
-                    return Some(value);
+        let resume = if cursor.object == Some(object) { cursor.next } else { object.0 + 1 };
+        let value = if resume < end && self.is_text(Ref(resume), key) {
+            Ref(resume + 1)
+        } else {
+            self.search([resume..end, object.0 + 1..resume], key, &mut cursor.skipped)?
+        };
+        (cursor.object, cursor.next) = (Some(object), self.after(value));
+        Some(value)
+    }
+
+    /// The value of `key` among the entries that these tokens make up.
+    fn search(&self, ranges: [Range<u32>; 2], key: &str, skipped: &mut u32) -> Option<Ref> {
+        for Range { start: mut at, end } in ranges {
+            while at < end {
+                if self.is_text(Ref(at), key) {
+                    return Some(Ref(at + 1));
                 }
-                cursor.skipped = cursor.skipped.saturating_add(1);
+                at = self.after(Ref(at + 1));
+                *skipped = skipped.saturating_add(1);
             }
         }
         None
@@ -239,6 +253,11 @@ impl Tape {
         self.tokens[value.0 as usize..self.after(value) as usize].iter().any(|token| token.marked)
     }
 
+    /// Whether `inner` is `value`, or anywhere inside it.
+    pub(crate) fn contains(&self, value: Ref, inner: Ref) -> bool {
+        (value.0..self.after(value)).contains(&inner.0)
+    }
+
     pub(crate) fn mark(&mut self, value: Ref) {
         self.tokens[value.0 as usize].marked = true;
     }
@@ -279,6 +298,7 @@ pub(crate) fn write_serialized(out: &mut Vec<u8>, value: &(impl serde::Serialize
 /// Writes `"name":` for a name that needs no escaping, as GraphQL names never do.
 #[inline]
 pub(crate) fn write_key(out: &mut Vec<u8>, name: &str) {
+    out.reserve(name.len() + 3);
     out.push(b'"');
     out.extend_from_slice(name.as_bytes());
     out.extend_from_slice(b"\":");

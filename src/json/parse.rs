@@ -45,7 +45,9 @@ struct Parser<'a> {
     tokens: &'a mut Vec<Token>,
 }
 
+// All of these are inlined into one function, so that the position stays in a register.
 impl Parser<'_> {
+    #[inline(always)]
     fn document(&mut self, max_depth: usize) -> Result<(), ParseError> {
         let text =
             str::from_utf8(&self.bytes[self.start..]).map_err(|error| ParseError::Invalid(error.valid_up_to()))?;
@@ -99,28 +101,29 @@ impl Parser<'_> {
         }
     }
 
-    #[cold]
+    #[inline(always)]
     fn invalid(&self) -> ParseError {
         ParseError::Invalid(self.at - self.start)
     }
 
     /// The current byte, or zero at the end, which no rule accepts.
-    #[inline]
+    #[inline(always)]
     fn byte(&self) -> u8 {
         self.bytes.get(self.at).copied().unwrap_or(0)
     }
 
-    #[inline]
+    #[inline(always)]
     fn peek(&mut self) -> u8 {
         loop {
             match self.byte() {
+                byte @ b'!'.. => return byte,
                 b' ' | b'\n' | b'\r' | b'\t' => self.at += 1,
                 byte => return byte,
             }
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn key(&mut self) -> Result<(), ParseError> {
         if self.peek() != b'"' {
             return Err(self.invalid());
@@ -156,7 +159,7 @@ impl Parser<'_> {
     }
 
     /// Moves to the next quote, backslash or control character, testing eight bytes at a time.
-    #[inline]
+    #[inline(always)]
     fn skip_plain_text(&mut self) {
         const ONES: u64 = u64::MAX / 255;
         // Sets the high bit of the first byte that is less than `bound`; later bytes may be set wrongly.
@@ -174,6 +177,7 @@ impl Parser<'_> {
         }
     }
 
+    #[inline(always)]
     fn escape(&mut self) -> Result<(), ParseError> {
         self.at += match self.bytes[self.at + 1..] {
             [b'"' | b'\\' | b'/' | b'b' | b'f' | b'n' | b'r' | b't', ..] => 2,
@@ -183,6 +187,7 @@ impl Parser<'_> {
         Ok(())
     }
 
+    #[inline(always)]
     fn word(&mut self, word: &[u8], kind: JsonKind) -> Result<(), ParseError> {
         if !self.bytes[self.at..].starts_with(word) {
             return Err(self.invalid());
@@ -192,6 +197,7 @@ impl Parser<'_> {
         Ok(())
     }
 
+    #[inline(always)]
     fn number(&mut self) -> Result<(), ParseError> {
         let start = self.at;
         self.accept(b"-");
@@ -209,13 +215,14 @@ impl Parser<'_> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn accept<const N: usize>(&mut self, any_of: &[u8; N]) -> bool {
         let found = any_of.iter().any(|&byte| byte == self.byte());
         self.at += usize::from(found);
         found
     }
 
+    #[inline(always)]
     fn digits(&mut self) -> Result<(), ParseError> {
         let start = self.at;
         while self.byte().is_ascii_digit() {

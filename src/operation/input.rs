@@ -9,6 +9,8 @@ pub(crate) enum Input {
     Boolean(bool),
     /// With the client's own digits.
     Number(String),
+    /// The same, where it stood in a document and not in `variables`.
+    WrittenNumber(String),
     /// A string or an enum value.
     Text(String),
     List(Vec<Input>),
@@ -46,7 +48,7 @@ impl Input {
     /// The text of a string or a number, either of which can be an id.
     pub(crate) fn as_id(&self) -> Option<&str> {
         match self {
-            Self::Text(text) | Self::Number(text) => Some(text),
+            Self::Text(text) | Self::Number(text) | Self::WrittenNumber(text) => Some(text),
             _ => None,
         }
     }
@@ -67,7 +69,7 @@ impl InputValue for Input {
         match self {
             Self::Null => ValueForm::Null,
             Self::Boolean(value) => ValueForm::Boolean(*value),
-            Self::Number(digits) => ValueForm::Number(digits),
+            Self::Number(digits) | Self::WrittenNumber(digits) => ValueForm::Number(digits),
             Self::Text(text) => ValueForm::StringOrEnum(text),
             Self::List(items) => ValueForm::List(items),
             Self::Object(_) => ValueForm::Object,

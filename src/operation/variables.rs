@@ -110,7 +110,7 @@ impl Variables {
             variant.switches.push(match self.get(name) {
                 None => None,
                 Some(Input::Boolean(value)) => Some(u32::from(*value)),
-                Some(Input::Number(count)) => {
+                Some(Input::Number(count) | Input::WrittenNumber(count)) => {
                     Some(count.parse().map_err(|_| bad("an `initialCount`, so it must not be negative"))?)
                 }
                 Some(_) if *is_count => Some(0),
@@ -167,8 +167,8 @@ impl Variables {
             Value::Variable(name) => self.get(name)?.clone(),
             Value::Null => Input::Null,
             Value::Boolean(value) => Input::Boolean(*value),
-            Value::Int(number) => Input::Number(number.as_str().into()),
-            Value::Float(number) => Input::Number(number.as_str().into()),
+            Value::Int(number) => Input::WrittenNumber(number.as_str().into()),
+            Value::Float(number) => Input::WrittenNumber(number.as_str().into()),
             Value::String(text) => Input::Text(text.clone()),
             Value::Enum(name) => Input::Text(name.to_string()),
             Value::List(items) => {

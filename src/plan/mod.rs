@@ -18,7 +18,7 @@ use model::services_of;
 use print::{Printed, print};
 use solve::{Solution, solve};
 
-pub(crate) use bind::{Bound, bind};
+pub(crate) use bind::{Bound, Literal, LooseKey, bind};
 pub(crate) use model::{
     Call, DeclaredWrite, Deferred, Fetch, FetchId, FieldCall, FieldId, FieldPlan, FragmentId, Gate, GateKind, Group,
     Join, JoinId, JoinInput, Lane, Leaf, Meta, ObjectId, ObjectPlan, Outcomes, OwnerIds, PartId, Plan, Reach, Read,
@@ -33,7 +33,7 @@ pub(crate) fn plan(
     options: Options<'_>,
     budget: &Budget,
 ) -> Result<Plan, GatewayError> {
-    let Solution { root, shapes, objects, metas, variables, mut drafts, directives, is_incremental, bytes } =
+    let Solution { root, shapes, objects, metas, variables, mut drafts, directives, writes, is_incremental, bytes } =
         solve(graph, operation, options, budget)?;
     let Printed { fetches, fragments, directives } = print(&mut drafts, &directives, bytes, budget)?;
     Ok(Plan {
@@ -49,6 +49,7 @@ pub(crate) fn plan(
         fragments,
         variables,
         directives,
+        writes,
         is_incremental,
     })
 }

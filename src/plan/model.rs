@@ -5,6 +5,7 @@
 //! so answers are never merged. Shapes are shared wherever the same selection meets the same services,
 //! which keeps a plan polynomial in the size of the operation.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use apollo_compiler::ast::{Argument, OperationType, Type, Value};
@@ -39,14 +40,22 @@ pub(crate) struct Plan {
     pub(crate) fetches: IndexVec<FetchId, Fetch>,
     pub(crate) fragments: IndexVec<FragmentId, Text>,
     pub(crate) variables: IndexVec<VariableId, Variable>,
-    /// The operation's own directives, for each service that defines some of them.
-    pub(crate) directives: Vec<(ServiceId, Text)>,
+    pub(crate) directives: Vec<OperationDirectives<Text>>,
+    /// For a mutation: the ranges of the root's output fields that are sent together.
+    pub(crate) writes: Vec<Range<usize>>,
     /// Every service that may be asked.
     pub(crate) services: Vec<ServiceId>,
     /// Starts the aliases of the calls in a request. No root field's alias starts with it.
     pub(crate) call_prefix: String,
     /// Whether anything is deferred or streamed.
     pub(crate) is_incremental: bool,
+}
+
+/// Those of the operation's own directives that one service defines for one kind of request.
+pub(crate) struct OperationDirectives<T> {
+    pub(crate) service: ServiceId,
+    pub(crate) kind: OperationType,
+    pub(crate) applied: T,
 }
 
 /// How to read a value of a composite type.
@@ -388,6 +397,13 @@ impl ObjectPlan {
     #[inline]
     pub(crate) fn has_one_part(&self) -> bool {
         self.parts.len() == 1 && self.joins.is_empty()
+    }
+}
+
+impl Read {
+    /// Whether the field is a link to a service's root field, whose answer is the field's value.
+    pub(crate) fn is_link(&self) -> bool {
+        self.alias.is_none() && self.provider != Provider::Gateway
     }
 }
 

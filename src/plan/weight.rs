@@ -19,11 +19,14 @@ impl Plan {
         let shapes = weigh_all(&self.shapes.raw, |shape| buffer(&shape.variants.0));
         let metas = weigh_all(&self.metas.raw, |fields| weigh_all(fields, |meta| buffer(&meta.arguments)));
         let texts =
-            weigh_all(&self.fragments.raw, weigh_text) + weigh_all(&self.directives, |(_, text)| weigh_text(text));
+            weigh_all(&self.fragments.raw, weigh_text) + weigh_all(&self.directives, |it| weigh_text(&it.applied));
         let variables = weigh_all(&self.variables.raw, |variable| {
             allocated(variable.declared_type.capacity()) + 2 * weigh_lists(&variable.receiver.own_type)
         });
-        let own = allocated(size_of::<Self>()) + allocated(self.call_prefix.capacity()) + buffer(&self.services);
+        let own = allocated(size_of::<Self>())
+            + allocated(self.call_prefix.capacity())
+            + buffer(&self.services)
+            + buffer(&self.writes);
         own + shapes
             + metas
             + texts

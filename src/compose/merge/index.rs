@@ -16,6 +16,7 @@ use crate::graph::{
     Batching, DirectiveSource, FieldDef, FieldSet, FieldSource, Graph, IdUse, InputSource, KeyNames, Kind, Nature,
     NodeInfo, OrderedMap, Resolver, ServiceInfo, TypeDef, TypeId, TypeSource, Via,
 };
+use crate::id::GlobalPrefix;
 
 struct Indexer<'a> {
     merged: &'a Merged<'a>,
@@ -88,6 +89,7 @@ impl Indexer<'_> {
         ServiceInfo {
             name: model.name.to_owned(),
             dialect: model.settings.ids,
+            has_atomic_mutations: model.settings.atomic_mutations,
             invalidation: model.settings.invalidation.unwrap_or(model.config.settings.cache.invalidation),
             types: model.types.keys().filter_map(|own| Some((own.clone(), self.id_in(model, own)?))).collect(),
             hidden_types: model.types.values().filter(|ty| ty.is_hidden).map(|ty| ty.own.clone()).collect(),
@@ -262,6 +264,7 @@ impl Indexer<'_> {
         let compound_key = if node.has_compound_key() { &node.entity_key[..] } else { &[] };
         Some(NodeInfo {
             owner: node.owner,
+            id_prefix: GlobalPrefix::new(model.name, &ty.name),
             key_format: node.key_format,
             has_int_key: node.has_int_key,
             is_refetchable: node.is_refetchable && self.nodes.is_exposed,

@@ -1,12 +1,16 @@
 //! Errors hang on the values that they are about, and get the client's path when the response reaches them.
+//!
+//! An error that names no value is *unplaced*. Any null of its answer may be its doing, and it is reported at the first.
 
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use index_vec::{IndexVec, define_index_type};
 use smallvec::SmallVec;
 
 use super::records::Data;
-use crate::fault::{Code, GatewayError};
+use crate::fault::{GatewayError, ServiceResponse};
+use crate::graph::ServiceId;
 use crate::json::{JsonKind, Ref, Tape};
 
 /// An error of a field, as opposed to one that refuses the whole request.
@@ -17,15 +21,34 @@ pub(crate) struct FieldError {
     pub(crate) path: SmallVec<[Ref; 4]>,
 }
 
+define_index_type! { pub(crate) struct UnplacedId = u32; }
+
 #[derive(Clone)]
 pub(crate) enum Origin {
-    Service { message: Ref, extensions: Option<Ref> },
+    Service(ServiceError),
     Gateway(Arc<GatewayError>),
+    /// Stands for errors that are reported once, however many values it hangs on.
+    Unplaced(UnplacedId),
+}
+
+/// One item of a service's `errors`, in whatever form it came.
+#[derive(Clone)]
+pub(crate) struct ServiceError {
+    pub(crate) json: Ref,
+    pub(crate) service: ServiceId,
+    pub(crate) response: Option<Arc<ServiceResponse>>,
+}
+
+struct Unplaced {
+    errors: Vec<FieldError>,
+    /// The `data` of their answer.
+    data: Option<Ref>,
 }
 
 #[derive(Default)]
 pub(crate) struct Errors {
     by_value: HashMap<Ref, Vec<FieldError>>,
+    unplaced: IndexVec<UnplacedId, Unplaced>,
     count: usize,
 }
 
@@ -43,18 +66,13 @@ impl From<GatewayError> for FieldError {
 }
 
 impl FieldError {
-    /// Reads one item of a service's `errors`.
-    pub(crate) fn read(tape: &Tape, error: Ref, service: &str) -> Self {
-        let entry = |key, kind| tape.get(error, key).filter(|&value| tape.kind(value) == kind);
-        let origin = match entry("message", JsonKind::String) {
-            Some(message) => Origin::Service { message, extensions: entry("extensions", JsonKind::Object) },
-            None => Origin::Gateway(Arc::new(GatewayError::of_service(
-                Code::InvalidServiceResponse,
-                service,
-                "sent an error without a message",
-            ))),
-        };
-        Self { origin, path: entry("path", JsonKind::List).into_iter().flat_map(|path| tape.items(path)).collect() }
+    pub(crate) fn of_service(tape: &Tape, error: ServiceError) -> Self {
+        let path = tape.get(error.json, "path").into_iter().flat_map(|path| tape.items(path)).collect();
+        Self { origin: Origin::Service(error), path }
+    }
+
+    pub(crate) fn is_unplaced(&self) -> bool {
+        matches!(self.origin, Origin::Unplaced(_))
     }
 
     pub(crate) fn without_path(self) -> Self {
@@ -63,6 +81,21 @@ impl FieldError {
 
     pub(crate) fn drop_first_step(&mut self) {
         self.path.drain(..self.path.len().min(1));
+    }
+}
+
+impl ServiceError {
+    /// Some servers send an error as a bare string.
+    pub(crate) fn message(&self, tape: &Tape) -> Option<Ref> {
+        match tape.kind(self.json) {
+            JsonKind::Object => tape.get(self.json, "message").filter(|&message| !tape.is_null(message)),
+            JsonKind::Null => None,
+            _ => Some(self.json),
+        }
+    }
+
+    pub(crate) fn extensions(&self, tape: &Tape) -> Option<Ref> {
+        tape.get(self.json, "extensions").filter(|&extensions| tape.kind(extensions) == JsonKind::Object)
     }
 }
 
@@ -86,11 +119,34 @@ impl Errors {
         self.by_value.entry(value).or_insert_with(|| Vec::with_capacity(1)).push(error.into());
     }
 
-    /// Makes the errors of one value those of another, as a whole.
-    pub(crate) fn copy(&mut self, data: &mut Data<'_>, from: Ref, to: Ref) {
-        for error in self.at(from).to_vec() {
-            self.attach(data, to, error.without_path());
-        }
+    /// Takes the errors off a value. It stays marked.
+    pub(crate) fn take(&mut self, value: Ref) -> Vec<FieldError> {
+        self.by_value.remove(&value).unwrap_or_default()
+    }
+
+    /// Keeps errors that are to be reported once, and gives what stands for them. They explain each null in `data`.
+    pub(crate) fn add_unplaced(&mut self, errors: Vec<FieldError>, data: Option<Ref>) -> FieldError {
+        self.count += 1 + errors.len();
+        FieldError { origin: Origin::Unplaced(self.unplaced.push(Unplaced { errors, data })), path: SmallVec::new() }
+    }
+
+    pub(crate) fn unplaced(&self, id: UnplacedId) -> &[FieldError] {
+        &self.unplaced[id].errors
+    }
+
+    #[inline]
+    pub(crate) fn all_unplaced(&self) -> impl ExactSizeIterator<Item = UnplacedId> + use<> {
+        self.unplaced.indices()
+    }
+
+    /// The unplaced errors of the answer that holds `value`.
+    pub(crate) fn unplaced_around(&self, tape: &Tape, value: Ref) -> Option<UnplacedId> {
+        self.unplaced.position(|unplaced| unplaced.data.is_some_and(|data| tape.contains(data, value)))
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.count == 0
     }
 
     /// Hangs each error on the deepest value below `start` that its path still reaches.

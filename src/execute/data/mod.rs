@@ -9,7 +9,7 @@ mod records;
 mod settled;
 mod walk;
 
-pub(crate) use errors::{Errors, FieldError, Origin, PathIndex, index_in};
+pub(crate) use errors::{Errors, FieldError, Origin, PathIndex, ServiceError, UnplacedId, index_in};
 pub(crate) use keys::{KeyError, SEPARATOR, with_compound_key, with_key, write_join_key};
 pub(crate) use records::{Admission, Data, Found, Object, RecordId};
 pub(crate) use settled::{are_fields_settled, is_value_settled};

@@ -65,7 +65,9 @@ pub(crate) enum Admission {
 
 impl<'a> Data<'a> {
     pub(crate) fn new(graph: &'a Graph, plan: &'a Plan) -> Self {
-        Self { graph, plan, tape: Tape::default(), records: IndexVec::new(), parts: Vec::new() }
+        // Room for a small response, which would otherwise grow each of these several times.
+        let (tape, records) = (Tape::with_capacity(1024, 80), IndexVec::with_capacity(16));
+        Self { graph, plan, tape, records, parts: Vec::with_capacity(32) }
     }
 
     #[inline]
@@ -174,7 +176,7 @@ impl<'a> Data<'a> {
         Some(Object { own: Some(own), ..self.object(record) })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn read_in(&self, part: Ref, read: &Read, cursor: &mut Cursor) -> Found {
         let Some(alias) = &read.alias else { return Found::Value(part, read.provider) };
         match self.tape.get_near(part, alias, cursor) {

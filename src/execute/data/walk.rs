@@ -184,11 +184,12 @@ impl<'w, 'a> Walk<'w, 'a> {
     }
 
     /// Finds a field in one of the parts that have it.
+    #[inline(never)]
     pub(crate) fn read(self, object: Object<'a>, read: &Read) -> Result<Found, Halt> {
         self.read_near(object, read, &mut Default::default())
     }
 
-    #[inline]
+    #[inline(always)]
     fn read_near(self, object: Object<'a>, read: &Read, cursors: &mut [Cursor; CURSORS]) -> Result<Found, Halt> {
         let cursor = &mut cursors[read.part.index() % CURSORS];
         let found =
@@ -203,7 +204,7 @@ impl<'w, 'a> Walk<'w, 'a> {
         self.budget.spend(STEPS_PER_FIELD + steps_per_key * (1 + std::mem::take(&mut cursor.skipped) as usize / 2))
     }
 
-    #[inline]
+    #[inline(always)]
     fn find_near(self, object: Object<'a>, field: &FieldPlan, cursors: &mut [Cursor; CURSORS]) -> Result<Found, Halt> {
         match field.reads() {
             [read] => self.read_near(object, read, cursors),
@@ -213,6 +214,7 @@ impl<'w, 'a> Walk<'w, 'a> {
     }
 
     /// Of a field that several services return, the first value that is not null leads the others.
+    #[inline(never)]
     fn find_leader(self, object: Object<'a>, reads: &[Read], cursors: &mut [Cursor; CURSORS]) -> Result<Found, Halt> {
         let rank = |found: Found| match found {
             Found::Pending => 0,

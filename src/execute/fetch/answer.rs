@@ -1,14 +1,17 @@
 //! Reads a service's answer as a GraphQL response, and notes what it says besides data.
 
-use http::{HeaderMap, StatusCode, header};
+use std::sync::Arc;
+
+use http::StatusCode;
 
 use super::request::Sent;
-use crate::config::Limits;
+use super::returned::Returned;
+use super::wording::are_validation_errors;
 use crate::execute::context::Context;
-use crate::execute::data::{Data, FieldError, Origin};
+use crate::execute::data::{Data, FieldError, ServiceError};
 use crate::graph::ServiceId;
 use crate::json::{JsonKind, ParseError, Ref, Tape};
-use crate::upstream::{Answer, FetchError, Freshness, Service};
+use crate::upstream::{Answer, FetchError, Freshness};
 
 /// A GraphQL response on the tape.
 pub(super) struct Response {
@@ -45,8 +48,8 @@ pub(crate) struct Receipts {
     /// Whether a service was down.
     pub(crate) met_an_outage: bool,
     pub(crate) freshness: Freshness,
-    /// The headers to pass on to the client.
-    pub(crate) returned: HeaderMap,
+
+    pub(crate) returned: Returned,
     pub(crate) write: WriteReport,
 }
 
@@ -64,8 +67,9 @@ impl Receipts {
         let (service, status) = (context.service(sent.service()), outcome.as_ref().ok().map(|answer| answer.status));
         let response = outcome.and_then(|answer| {
             self.freshness = self.freshness.and(answer.freshness);
-            self.return_headers(&answer.returned);
-            let response = parse(data, service, &answer, context.limits)?;
+            self.returned.add_headers(&answer.returned);
+            let response = parse(context, data, sent.service(), &answer)?;
+            self.returned.add_extensions(data.tape(), response.root, &service.returned_extensions);
             if context.tracks_nodes && context.plan.kind.is_query() && response.errors.is_empty() {
                 service.note_freshness(&answer);
             }
@@ -76,7 +80,7 @@ impl Receipts {
             self.freshness = Freshness::NO_STORE;
         }
         if sent.batch.is_write {
-            self.write = WriteReport::new(data.tape(), status, &response);
+            self.write = WriteReport::new(context, data.tape(), status, &response);
         }
         response
     }
@@ -87,14 +91,6 @@ impl Receipts {
         }
         self.is_personal |= !context.service(service).credential_headers(is_private).is_empty();
     }
-
-    fn return_headers(&mut self, headers: &HeaderMap) {
-        for (name, value) in headers {
-            if name == header::SET_COOKIE || !self.returned.get_all(name).iter().any(|known| known == value) {
-                self.returned.append(name, value.clone());
-            }
-        }
-    }
 }
 
 impl WriteReport {
@@ -103,7 +99,12 @@ impl WriteReport {
         Self { may_have_run: true, has_errors: true, ..Self::default() }
     }
 
-    fn new(tape: &Tape, status: Option<StatusCode>, response: &Result<Response, FetchError>) -> Self {
+    fn new(
+        context: &Context<'_>,
+        tape: &Tape,
+        status: Option<StatusCode>,
+        response: &Result<Response, FetchError>,
+    ) -> Self {
         /// What a server or a proxy answers before it runs anything.
         const REFUSALS: [u16; 7] = [401, 403, 404, 405, 413, 415, 429];
         let is_refusal = status.is_some_and(|status| REFUSALS.contains(&status.as_u16()));
@@ -122,7 +123,7 @@ impl WriteReport {
         let has_data = tape.get(*root, "data").is_some();
         Self {
             may_have_run: shows_execution || !is_refusal,
-            is_invalid: !has_data && !shows_execution && errors.iter().all(|error| is_validation_error(tape, error)),
+            is_invalid: !has_data && !shows_execution && are_validation_errors(context, tape, errors),
             has_data,
             has_errors: !errors.is_empty() || status.is_some_and(|status| !status.is_success()),
             is_unanswered: matches!(status, Some(StatusCode::BAD_GATEWAY | StatusCode::GATEWAY_TIMEOUT)),
@@ -131,22 +132,15 @@ impl WriteReport {
     }
 }
 
-/// By the codes of Hasura, Apollo Server, Yoga and GraphQL Ruby, or by how other servers word an unknown field.
-fn is_validation_error(tape: &Tape, error: &FieldError) -> bool {
-    const WORDINGS: [&str; 4] =
-        ["Cannot query field ", "(FieldUndefined", "doesn't exist on type", "does not exist on the type"];
-    let Origin::Service { message, extensions } = error.origin else { return false };
-    let code = extensions.and_then(|extensions| tape.get(extensions, "code")).and_then(|code| tape.text(code));
-    matches!(code.as_deref(), Some("validation-failed" | "GRAPHQL_VALIDATION_FAILED" | "undefinedField"))
-        || tape.text(message).is_some_and(|message| WORDINGS.iter().any(|wording| message.contains(wording)))
-}
-
-fn parse(data: &mut Data<'_>, service: &Service, answer: &Answer, limits: &Limits) -> Result<Response, FetchError> {
+fn parse(context: &Context<'_>, data: &mut Data<'_>, id: ServiceId, answer: &Answer) -> Result<Response, FetchError> {
+    let service = context.service(id);
     let not_graphql = |detail: String| {
-        service
-            .invalid_answer(&format!("answered with status {} and no GraphQL response", answer.status.as_u16()), detail)
+        let predicate = format!("answered with status {} and no GraphQL response", answer.status.as_u16());
+        let mut failure = service.invalid_answer(&predicate, detail);
+        failure.fault.extensions.service_response.clone_from(&answer.service_response);
+        failure
     };
-    let root = data.add_json(&answer.chunks, limits.answer_depth).map_err(|error| match error {
+    let root = data.add_json(&answer.chunks, context.limits.answer_depth).map_err(|error| match error {
         ParseError::TooDeep => {
             service.invalid_answer("sent JSON nested deeper than `limits.answer_depth` allows", String::new())
         }
@@ -154,12 +148,23 @@ fn parse(data: &mut Data<'_>, service: &Service, answer: &Answer, limits: &Limit
     })?;
     let tape = data.tape();
     let data = tape.get(root, "data").filter(|&data| tape.kind(data) == JsonKind::Object);
-    let errors = tape.get(root, "errors").into_iter().flat_map(|errors| tape.items(errors));
-    let errors: Vec<_> = errors.map(|error| FieldError::read(tape, error, &service.name)).collect();
+    let errors = tape.get(root, "errors").map_or_else(Vec::new, |errors| read_errors(tape, errors, id, answer));
     if data.is_none() && errors.is_empty() {
         return Err(not_graphql("neither `data` nor `errors`".into()));
     }
     // A header that is meant for one client would not reach the next.
     let freshness = if answer.returned.is_empty() { answer.freshness } else { Freshness::NO_STORE };
     Ok(Response { root, data, errors, freshness })
+}
+
+/// The spec has a list here, but servers also send one object or one string, and an empty value for success.
+fn read_errors(tape: &Tape, errors: Ref, service: ServiceId, answer: &Answer) -> Vec<FieldError> {
+    let response = answer.service_response.as_deref().cloned().map(Arc::new);
+    let read = |json| FieldError::of_service(tape, ServiceError { json, service, response: response.clone() });
+    match tape.kind(errors) {
+        JsonKind::List => tape.items(errors).map(read).collect(),
+        JsonKind::Object if tape.entries(errors).next().is_some() => vec![read(errors)],
+        _ if matches!(tape.raw(errors), b"null" | b"false" | b"0" | b"\"\"") => Vec::new(),
+        _ => vec![read(errors)],
+    }
 }

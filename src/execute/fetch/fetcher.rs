@@ -4,17 +4,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::answer::{Receipts, Response, WriteReport};
-use super::distribute::distribute;
+use super::distribute::{Placement, distribute};
 use super::jobs::Fetched;
 use super::joins::Joins;
 use super::parts::{FreshPart, PartJobs, PartsUsed};
 use super::recovery::recover;
 use super::request::Sent;
+use super::returned::Returned;
 use super::schedule::{Batch, JobId, Schedule};
 use crate::budget::Halt;
 use crate::cache::{Claim, NodeKey, PartFetch};
 use crate::execute::context::Context;
-use crate::execute::data::{Data, Errors, FieldError, Object, RecordId, Walk};
+use crate::execute::data::{Data, Errors, Object, RecordId, Walk};
 use crate::fault::{Code, GatewayError};
 use crate::plan::{FieldId, Lane};
 use crate::upstream::{Answer, Body, FetchError, Freshness, Uploads};
@@ -100,13 +101,12 @@ impl<'a> Fetcher<'a> {
         &self.fetched.receipts
     }
 
-    /// The headers to pass on to the client.
-    pub(crate) fn take_returned(&mut self) -> http::HeaderMap {
+    pub(crate) fn take_returned(&mut self) -> Returned {
         std::mem::take(&mut self.fetched.receipts.returned)
     }
 
-    pub(crate) fn set_returned(&mut self, headers: http::HeaderMap) {
-        self.fetched.receipts.returned = headers;
+    pub(crate) fn set_returned(&mut self, returned: Returned) {
+        self.fetched.receipts.returned = returned;
     }
 
     /// The nodes asked for by id, whether or not they exist.
@@ -121,16 +121,20 @@ impl<'a> Fetcher<'a> {
         }
     }
 
-    /// Starts one root field of a mutation or subscription. Gives false if no service serves it.
-    pub(crate) fn start_write(&mut self, field: FieldId) -> bool {
-        let plan = self.root().plan;
-        let Some(join) = plan.fields[field].reads().first().and_then(|read| plan.parts[read.part].join) else {
-            return false;
-        };
-        self.fetched.schedule.begin_write();
-        self.joins.start(self.root, join);
-        self.fetched.receipts.write = WriteReport::default();
-        true
+    /// Starts root fields of a mutation or subscription, in one request. Gives false if no service serves any of them.
+    pub(crate) fn start_write(&mut self, fields: &[FieldId]) -> bool {
+        let (plan, mut has_begun) = (self.root().plan, false);
+        for read in fields.iter().filter_map(|&field| plan.fields[field].reads().first()) {
+            if let Some(join) = plan.parts[read.part].join {
+                self.joins.start(self.root, join);
+                has_begun = true;
+            }
+        }
+        if has_begun {
+            self.fetched.schedule.begin_write();
+            self.fetched.receipts.write = WriteReport::default();
+        }
+        has_begun
     }
 
     /// The requests that [`Self::advance`] has made ready.
@@ -262,30 +266,35 @@ impl<'a> Fetcher<'a> {
             Err(failure) => failure.fault.extensions.code != Code::InvalidServiceResponse,
         };
         self.fetched.receipts.met_an_outage |= is_down;
-        let errors = match self.fetched.receipts.read(context, &mut self.fetched.data, &sent, outcome) {
+        let failure = match self.fetched.receipts.read(context, &mut self.fetched.data, &sent, outcome) {
             Ok(response) if is_down && response.data.is_none() && self.grace_if_error().is_some() => {
-                response.errors.into_iter().map(FieldError::without_path).collect()
+                let failed = self.without_stand_ins(sent.batch.jobs, is_down);
+                self.fetched.fail_together(&failed, response.errors);
+                return Ok(());
             }
             Ok(response) => {
                 self.undistributed = Some((sent, response));
                 return Ok(());
             }
-            Err(failure) => {
-                // An upload that its client broke off is not the service's fault.
-                let upload_fault = if sent.batch.is_write { context.uploads.and_then(Uploads::fault) } else { None };
-                if upload_fault.is_none() {
-                    context.service(sent.service()).report(&failure, context.caller);
-                }
-                vec![upload_fault.unwrap_or(failure.fault).into()]
-            }
+            Err(failure) => failure,
         };
-        self.fetched.receipts.freshness = Freshness::NO_STORE;
-        let failed = match self.grace_if_error() {
-            Some(grace) if is_down => self.take_from_cache(&sent.batch.jobs, grace),
-            _ => sent.batch.jobs,
-        };
-        self.fetched.fail(&failed, errors);
+        // An upload that its client broke off is not the service's fault.
+        let upload_fault = if sent.batch.is_write { context.uploads.and_then(Uploads::fault) } else { None };
+        if upload_fault.is_none() {
+            context.service(sent.service()).report(&failure, context.caller);
+        }
+        let failed = self.without_stand_ins(sent.batch.jobs, is_down);
+        self.fetched.fail(&failed, [upload_fault.unwrap_or(failure.fault).into()]);
         Ok(())
+    }
+
+    /// Completes the jobs of a failed request that an expired part may stand in for. Gives the others.
+    fn without_stand_ins(&mut self, jobs: Vec<JobId>, is_down: bool) -> Vec<JobId> {
+        self.fetched.receipts.freshness = Freshness::NO_STORE;
+        match self.grace_if_error() {
+            Some(grace) if is_down => self.take_from_cache(&jobs, grace),
+            _ => jobs,
+        }
     }
 
     fn grace_if_error(&self) -> Option<Duration> {
@@ -294,16 +303,22 @@ impl<'a> Fetcher<'a> {
     }
 
     fn distribute_answer(&mut self) -> Result<(), Halt> {
-        if let Some((sent, response)) = &self.undistributed {
-            // At worst, each error concerns each job.
-            self.fetched.context.budget.make_room(response.errors.len() * sent.batch.jobs.len() * STEPS_PER_ERROR)?;
+        if let Some((sent, response)) = &self.undistributed
+            && !response.errors.is_empty()
+        {
+            // The wording of errors is held against all that the client sent.
+            let context = self.fetched.context;
+            let sent_bytes = context.operation.text.len() + context.bound.all_json().len();
+            context.budget.make_room((response.errors.len() + sent.batch.jobs.len()) * STEPS_PER_ERROR + sent_bytes)?;
         }
         let Some((sent, Response { data, errors, freshness, .. })) = self.undistributed.take() else { return Ok(()) };
-        match data {
-            Some(data) => distribute(&mut self.fetched, &sent, data, errors)?,
-            None => recover(&mut self.fetched, &sent, errors),
+        let Some(data) = data else {
+            recover(&mut self.fetched, &sent, errors);
+            return Ok(());
+        };
+        if distribute(&mut self.fetched, &sent, data, errors)? == Placement::AllPlaced {
+            self.fetched.parts.note_answer(&self.fetched.schedule, &sent.batch, freshness);
         }
-        self.fetched.parts.note_answer(&self.fetched.schedule, &sent.batch, freshness);
         Ok(())
     }
 }

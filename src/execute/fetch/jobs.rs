@@ -59,6 +59,14 @@ impl<'a> Fetched<'a> {
         }
     }
 
+    /// For a service's errors that name none of the jobs. Each is reported once.
+    pub(super) fn fail_together(&mut self, jobs: &[JobId], errors: Vec<FieldError>) {
+        if !jobs.is_empty() {
+            let unplaced = self.errors.add_unplaced(errors, None);
+            self.fail(jobs, [unplaced]);
+        }
+    }
+
     pub(super) fn fail_as_malformed(&mut self, service: ServiceId, jobs: &[JobId], detail: &str) {
         let failure =
             FetchError { fault: self.context.malformed(service), detail: detail.to_owned(), maybe_received: true };

@@ -13,10 +13,13 @@ mod joins;
 mod parts;
 mod recovery;
 mod request;
+mod returned;
 mod schedule;
 mod stubs;
+mod wording;
 
 pub(crate) use answer::Receipts;
 pub(crate) use fetcher::{Fetcher, Wait};
 pub(crate) use parts::FreshPart;
 pub(crate) use request::Sent;
+pub(crate) use returned::Returned;

@@ -15,7 +15,7 @@ use crate::execute::context::{Context, PartAccess};
 use crate::execute::data::{Data, RecordId};
 use crate::graph::Provider;
 use crate::json::Ref;
-use crate::plan::{Fetch, FetchId, PartId, Signature};
+use crate::plan::{Fetch, FetchId, Literal, PartId, Signature};
 use crate::upstream::{Freshness, Service, write_credentials};
 
 const STEPS_PER_LOOKUP: usize = 80;
@@ -161,6 +161,13 @@ fn key_prefix(
         context.budget.spend(8 + json.len())?;
         add(&(json.len() as u32).to_le_bytes());
         add(json);
+        if let Some(Literal { text, .. }) = context.bound.literal(variable) {
+            context.budget.spend(text.len())?;
+            // No length is this large, so a literal is not taken for the next variable.
+            add(&u32::MAX.to_le_bytes());
+            add(&(text.len() as u32).to_le_bytes());
+            add(text);
+        }
     }
     let mut credential_bytes = 0;
     write_credentials(service.credential_headers(fetch.is_private), &context.caller.headers, |bytes| {

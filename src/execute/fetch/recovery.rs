@@ -6,9 +6,9 @@ use foldhash::{HashMap, HashSet};
 use super::jobs::Fetched;
 use super::request::{Sent, SentCall};
 use super::schedule::{JobId, Schedule};
-use crate::execute::data::{FieldError, Origin, index_in};
+use super::wording::blame_a_key;
+use crate::execute::data::{FieldError, index_in};
 use crate::graph::Batching;
-use crate::json::Tape;
 use crate::plan::Call;
 
 /// An answer's errors, by the position of the call that their paths start in.
@@ -47,14 +47,17 @@ pub(super) fn recover(fetched: &mut Fetched<'_>, sent: &Sent, errors: Vec<FieldE
     let SortedErrors { mut by_call, mut pathless } = sort_by_call(fetched, sent, errors);
     let all_jobs = &sent.batch.jobs;
     if by_call.is_empty() {
-        if all_jobs.len() > 1 && pathless.iter().any(|error| blames_a_key(fetched.data.tape(), error)) {
+        if all_jobs.len() > 1 && !sent.batch.is_write && blame_a_key(fetched.context, fetched.data.tape(), &pathless) {
             for half in all_jobs.chunks(all_jobs.len().div_ceil(2)) {
                 fetched.schedule.retry(&sent.batch, half.to_vec());
             }
         } else {
-            fetched.fail(all_jobs, pathless);
+            fetched.fail_together(all_jobs, pathless);
         }
         return;
+    }
+    if sent.batch.is_write {
+        return fail_writes(fetched, sent, SortedErrors { by_call, pathless });
     }
     let (mut again, is_only_suspect) = (Vec::new(), by_call.len() == 1);
     let is_about_the_call = |errors: &[FieldError]| errors.iter().any(|error| error.path.len() == 1);
@@ -71,30 +74,36 @@ pub(super) fn recover(fetched: &mut Fetched<'_>, sent: &Sent, errors: Vec<FieldE
                 if is_field {
                     errors.iter_mut().for_each(FieldError::drop_first_step);
                 }
-                errors.append(&mut pathless);
-                again.extend(blame(fetched, call, jobs, errors, true));
+                if !pathless.is_empty() {
+                    errors.push(fetched.errors.add_unplaced(std::mem::take(&mut pathless), None));
+                }
+                again.extend(blame(fetched, call, jobs, errors));
             }
         }
     }
     retry(&mut fetched.schedule, sent, again);
 }
 
-/// A key that does not fit its type fails the whole request, with an error that names its variable.
-fn blames_a_key(tape: &Tape, error: &FieldError) -> bool {
-    let Origin::Service { message, .. } = error.origin else { return false };
-    let is_key_variable = |word: &str| word.strip_prefix('k').is_some_and(|number| number.parse::<u32>().is_ok());
-    tape.text(message)
-        .is_some_and(|text| text.split(|letter: char| !letter.is_ascii_alphanumeric()).any(is_key_variable))
+/// A write is never sent again. The fields that have no error of their own are null for the others' errors.
+fn fail_writes(fetched: &mut Fetched<'_>, sent: &Sent, SortedErrors { mut by_call, pathless }: SortedErrors) {
+    let mut bystanders = Vec::new();
+    for (index, call) in sent.calls.iter().enumerate() {
+        match by_call.remove(&index) {
+            Some(errors) => fetched.fail(sent.jobs_of(call), errors),
+            None => bystanders.extend(sent.jobs_of(call)),
+        }
+    }
+    let unplaced = fetched.errors.add_unplaced(pathless, None);
+    fetched.fail(&bystanders, [unplaced]);
 }
 
-/// Deals with a call whose value is null because of `errors`, whose paths start inside that value. `is_placed` says
-/// whether the service gave any of them a path. Gives the jobs to send again.
+/// Deals with a call whose value is null because of `errors`, whose paths start inside that value. Gives the jobs to
+/// send again.
 pub(super) fn blame(
     fetched: &mut Fetched<'_>,
     call: &SentCall,
     jobs: &[JobId],
     mut errors: Vec<FieldError>,
-    is_placed: bool,
 ) -> Vec<JobId> {
     let (batching, takes_entities) = match &fetched.context.plan.fetches[call.fetch].call {
         Call::Field(field) => (field.batching, field.representation.is_some()),
@@ -108,8 +117,13 @@ pub(super) fn blame(
         errors.iter().filter_map(|error| index_in(fetched.data.tape(), *error.path.first()?)).collect();
     errors.iter_mut().for_each(FieldError::drop_first_step);
     // A batch that fails as a whole may have one key to blame, as Strawberry's `nodes` does for a missing node.
-    let may_split = !rows.is_empty() || (is_placed && !errors.is_empty() && !takes_entities);
+    let may_split = !rows.is_empty() || (!errors.is_empty() && !takes_entities);
     if jobs.len() == 1 || !may_split {
+        // One error tells each job why it failed. More would be multiplied by the jobs.
+        if jobs.len() > 1 && errors.len() > 1 {
+            let further = fetched.errors.add_unplaced(errors.split_off(1), None);
+            errors.push(further);
+        }
         fetched.fail(jobs, errors);
         return Vec::new();
     }

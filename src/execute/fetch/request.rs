@@ -13,7 +13,7 @@ use crate::execute::context::Context;
 use crate::execute::data::SEPARATOR;
 use crate::graph::{Batching, ServiceId};
 use crate::json::{write_integer, write_joined};
-use crate::plan::{Call, FetchId, FieldCall, FragmentId, Plan, Text, VariableId};
+use crate::plan::{Call, FetchId, FieldCall, FragmentId, Literal, Plan, Text, VariableId};
 use crate::upstream::Body;
 
 const STEPS_PER_TEXT: usize = 40;
@@ -42,6 +42,7 @@ struct Assembly<'a> {
     selection: Vec<u8>,
     values: Vec<u8>,
     keys_made: usize,
+    has_literals: bool,
     variables: HashSet<VariableId>,
     fragments: Vec<FragmentId>,
     known_fragments: HashSet<FragmentId>,
@@ -80,6 +81,10 @@ impl Sent {
         total_bytes: &mut usize,
     ) -> Result<Body, Halt> {
         let (plan, mut assembly) = (context.plan, Assembly::new(context, *total_bytes));
+        let kind = if self.batch.is_write { plan.kind } else { OperationType::Query };
+        if let Some(found) = plan.directives.iter().find(|it| it.service == self.service() && it.kind == kind) {
+            assembly.select(&found.applied)?;
+        }
         for (index, call) in self.calls.iter().enumerate() {
             let fetch = &plan.fetches[call.fetch];
             assembly.selection.push(if index == 0 { b'{' } else { b' ' });
@@ -89,22 +94,17 @@ impl Sent {
             assembly.select(&fetch.text)?;
         }
         assembly.selection.push(b'}');
-        let kind = if self.batch.is_write { plan.kind } else { OperationType::Query };
-        let mut directives = "";
-        if kind == plan.kind
-            && let Some((_, text)) = plan.directives.iter().find(|(service, _)| *service == self.service())
-        {
-            assembly.declare(text)?;
-            directives = &text.text;
-        }
         let mut next = 0;
         while let Some(&fragment) = assembly.fragments.get(next) {
             assembly.select(&plan.fragments[fragment])?;
             next += 1;
         }
 
+        if assembly.has_literals {
+            assembly.fill_in_literals()?;
+        }
         assembly.pay(plan.name.as_ref().map_or(0, |name| name.len()))?;
-        let json = assembly.json(kind, directives);
+        let json = assembly.json(kind);
         *total_bytes += json.len();
         if kind != OperationType::Mutation {
             let needs_credentials = self.batch.is_private && !self.batch.is_write;
@@ -126,10 +126,12 @@ impl<'a> Assembly<'a> {
         Self {
             context,
             earlier_bytes,
-            declarations: Vec::new(),
-            selection: Vec::new(),
-            values: Vec::new(),
+            // Room for a usual request, which would otherwise grow each of these several times.
+            declarations: Vec::with_capacity(128),
+            selection: Vec::with_capacity(512),
+            values: Vec::with_capacity(512),
             keys_made: 0,
+            has_literals: false,
             variables: HashSet::default(),
             fragments: Vec::new(),
             known_fragments: HashSet::default(),
@@ -155,22 +157,53 @@ impl<'a> Assembly<'a> {
         self.context.budget.spend(2 * (text.variables.len() + text.fragments.len()))?;
         for &variable in &text.variables {
             if self.variables.insert(variable) {
-                let json = self.context.bound.json(variable);
-                self.pay(json.map_or(0, <[u8]>::len))?;
-                self.variable(
-                    b'v',
-                    variable.index(),
-                    &self.context.plan.variables[variable].declared_type,
-                    json.is_some(),
-                );
-                self.values.extend_from_slice(json.unwrap_or_default());
+                self.declare_argument(variable)?;
             }
         }
         self.fragments.extend(text.fragments.iter().filter(|&&fragment| self.known_fragments.insert(fragment)));
         Ok(())
     }
 
-    fn json(&self, kind: OperationType, directives: &str) -> Vec<u8> {
+    fn declare_argument(&mut self, variable: VariableId) -> Result<(), Halt> {
+        let (Context { plan, bound, .. }, json) = (self.context, self.context.bound.json(variable));
+        self.pay(json.map_or(0, <[u8]>::len))?;
+        match bound.literal(variable) {
+            None => self.variable(b'v', variable.index(), &plan.variables[variable].declared_type, json.is_some()),
+            Some(Literal { declarations, .. }) => {
+                self.has_literals = true;
+                if !declarations.is_empty() {
+                    self.pay(declarations.len())?;
+                    self.declarations.extend_from_slice(if self.declarations.is_empty() { b"(" } else { b"" });
+                    self.declarations.extend_from_slice(declarations.as_bytes());
+                    self.values.push(if self.values.is_empty() { b'{' } else { b',' });
+                }
+            }
+        }
+        self.values.extend_from_slice(json.unwrap_or_default());
+        Ok(())
+    }
+
+    /// Puts each literal where its variable stands. A `$` starts nothing but a variable in a plan's texts.
+    fn fill_in_literals(&mut self) -> Result<(), Halt> {
+        let written = std::mem::take(&mut self.selection);
+        let mut pieces = written.split(|&byte| byte == b'$');
+        self.selection.extend_from_slice(pieces.next().unwrap_or_default());
+        for piece in pieces {
+            let (name, rest) = piece.split_at(piece.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count());
+            let number = name.strip_prefix(b"v").and_then(|number| str::from_utf8(number).ok()?.parse().ok());
+            match number.and_then(|number| self.context.bound.literal(VariableId::from_raw(number))) {
+                Some(Literal { text, .. }) => {
+                    self.pay(text.len())?;
+                    self.selection.extend_from_slice(text);
+                }
+                None => self.selection.extend([b'$'].iter().chain(name)),
+            }
+            self.selection.extend_from_slice(rest);
+        }
+        Ok(())
+    }
+
+    fn json(&self, kind: OperationType) -> Vec<u8> {
         let close: &[u8] = if self.declarations.is_empty() { b"" } else { b")" };
         let open_values: &[u8] = if self.values.is_empty() { b"\"" } else { b"\",\"variables\":" };
         let close_values: &[u8] = if self.values.is_empty() { b"}" } else { b"}}" };
@@ -181,7 +214,6 @@ impl<'a> Assembly<'a> {
             self.context.plan.name.as_deref().unwrap_or_default().as_bytes(),
             &self.declarations,
             close,
-            directives.as_bytes(),
             &self.selection,
             open_values,
             &self.values,

@@ -32,7 +32,7 @@ pub(super) struct Schedule {
     batches_sent: u32,
     /// The step of the answer being taken in.
     step: usize,
-    /// Whether the next batch is a root field of a mutation or subscription.
+    /// Whether the next batch holds root fields of a mutation or subscription. It then takes all jobs until it is sent.
     next_is_write: bool,
 }
 
@@ -163,7 +163,9 @@ impl Schedule {
     pub(super) fn enqueue(&mut self, job: JobId, service: ServiceId, reach: &Reach, is_private: bool) {
         let (step, lane) = (self.step + 1, self.jobs[job].lane);
         let is_it = |batch: &Batch| {
-            (batch.service, batch.timing.step, batch.timing.lane, batch.is_private) == (service, step, lane, is_private)
+            batch.is_write
+                || (batch.service, batch.timing.step, batch.timing.lane, batch.is_private)
+                    == (service, step, lane, is_private)
         };
         let position = self.open.iter().rposition(is_it).unwrap_or_else(|| {
             let (timing, is_write) =
@@ -214,7 +216,7 @@ impl Schedule {
         self.open.len() * (self.open.len() + self.in_flight.len()) / 8
     }
 
-    /// Takes a batch that nothing still under way can add to. Its jobs are sorted by fetch, and then by age.
+    /// Takes a batch that nothing still under way can add to. Its reads are sorted by fetch, and then by age.
     pub(super) fn next_batch(&mut self, most_jobs: impl Fn(ServiceId) -> usize) -> Option<Batch> {
         let mut batch = self.ready.pop().or_else(|| {
             let under_way =
@@ -222,6 +224,10 @@ impl Schedule {
             let position = self.open.iter().position(|batch| !under_way().any(|earlier| earlier.may_feed(batch)))?;
             Some(self.open.remove(position))
         })?;
+        // Writes stay together, and in the client's order.
+        if batch.is_write {
+            return Some(self.launch(batch));
+        }
         let most = most_jobs(batch.service);
         if batch.jobs.len() > most {
             let further = batch.jobs.split_off(most);

@@ -33,7 +33,7 @@ pub(super) fn write_leaf(graph: &Graph, tape: &Tape, spot: Spot<'_>, leaf: Leaf,
     true
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn is_of_its_type(graph: &Graph, tape: &Tape, spot: Spot<'_>, leaf: Leaf) -> bool {
     match (leaf.kind, tape.kind(spot.value)) {
         (Kind::String | Kind::Id, JsonKind::String)

@@ -2,6 +2,7 @@
 //!
 //! Values are copied straight from the tape, with ids respelled. Errors get the client's paths and locations here.
 
+mod error_json;
 mod introspection;
 mod leaf;
 mod output;

@@ -1,7 +1,10 @@
 //! The bytes of a response so far.
 
+use indexmap::IndexSet;
+
 use crate::budget::{Budget, Halt, Limit};
 use crate::execute::context::Context;
+use crate::execute::data::UnplacedId;
 use crate::graph::ServiceId;
 use crate::json::{write_integer, write_joined, write_serialized};
 use crate::operation::Locator;
@@ -23,6 +26,8 @@ pub(super) struct Output {
     /// Bytes taken back or already sent, which still count towards the limit.
     pub(super) spent: usize,
     pub(super) locator: Option<Locator>,
+    /// The unplaced errors that have been reported.
+    pub(super) placed: IndexSet<UnplacedId, foldhash::fast::FixedState>,
     /// Whether it has an error of a field that was selected only for the cache.
     pub(super) identity_failed: bool,
     /// The first value that did not fit the schema, for the log.
@@ -37,11 +42,12 @@ impl Output {
 
     /// Runs `write`, and takes back what it wrote if it is halted, so that it can be run again.
     pub(super) fn attempt<T>(&mut self, write: impl FnOnce(&mut Self) -> Result<T, Halt>) -> Result<T, Halt> {
-        let (json, errors, spent) = (self.json.len(), self.errors.len(), self.spent);
+        let (json, errors, placed, spent) = (self.json.len(), self.errors.len(), self.placed.len(), self.spent);
         let outcome = write(self);
         if outcome.is_err() {
             self.json.truncate(json);
             self.errors.truncate(errors);
+            self.placed.truncate(placed);
             self.spent = spent;
         }
         outcome

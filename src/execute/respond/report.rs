@@ -1,19 +1,31 @@
 //! Adds errors to the response, each at the client's field that it is about.
 
-use apollo_compiler::ast::OperationType;
+use apollo_compiler::Name;
 use smallvec::SmallVec;
 
+use super::error_json::{write_details, write_message};
 use super::output::{Output, Step, write_path};
 use crate::budget::{Halt, steps_for_bytes};
 use crate::execute::context::Context;
-use crate::execute::data::{Data, Errors, FieldError, Object, Origin, Spot, index_in};
+use crate::execute::data::{Data, Errors, FieldError, Object, Origin, Spot, UnplacedId, index_in};
 use crate::fault::{Code, GatewayError};
 use crate::graph::Provider;
-use crate::json::{Ref, write_comma, write_joined, write_serialized};
+use crate::json::{Cursor, Ref, write_comma, write_integer, write_joined, write_serialized};
 use crate::operation::Locator;
 use crate::plan::{FieldPlan, Gate, GateKind, ObjectPlan, Read, Source, Tracking, Variants};
 
 const STEPS_PER_ERROR: usize = 60;
+const STEPS_PER_INNER_VALUE: usize = 6;
+
+/// Where an error is, from the reporter's place on.
+#[derive(Clone, Copy)]
+struct Place<'p, 'a> {
+    field: &'p FieldPlan,
+    /// The steps to the field.
+    further: &'p [Step<'a>],
+    /// The JSON of the steps into its value, each after a comma.
+    inside: &'p [u8],
+}
 
 /// Reports errors at one place in the response.
 pub(super) struct Reporter<'r, 'a> {
@@ -29,10 +41,46 @@ impl<'a> Reporter<'_, 'a> {
     /// Reports the errors that hang on a value.
     pub(super) fn value(&mut self, spot: Spot<'a>) -> Result<(), Halt> {
         let (errors, before) = (self.errors.at(spot.value), self.output.errors.len());
-        for error in errors {
+        let is_null = self.data.tape().is_null(spot.value);
+        for error in errors.iter().filter(|error| is_null || !error.is_unplaced()) {
             self.below(error, None, spot.field, spot.provider, &error.path)?;
         }
-        if self.data.tape().is_null(spot.value) { self.explain_null(errors, before, spot.field) } else { Ok(()) }
+        if is_null { self.explain_null(errors, before, spot.field) } else { Ok(()) }
+    }
+
+    /// Reports the errors inside a list or an object that no walk enters, such as the value of a JSON scalar.
+    pub(super) fn inside(&mut self, value: Ref, field: &FieldPlan, steps: &mut Vec<u8>) -> Result<(), Halt> {
+        let (tape, length) = (self.data.tape(), steps.len());
+        let items = tape.items(value).map(|item| (None, item));
+        for (index, (key, inner)) in items.chain(tape.entries(value).map(|(key, inner)| (Some(key), inner))).enumerate()
+        {
+            self.context.budget.spend(STEPS_PER_INNER_VALUE)?;
+            steps.push(b',');
+            match key {
+                Some(key) => tape.write(key, steps),
+                None => write_integer(steps, index),
+            }
+            for error in self.errors.at(inner) {
+                self.write_at(error, Some(Place { field, further: &[], inside: steps }))?;
+            }
+            self.inside(inner, field, steps)?;
+            steps.truncate(length);
+        }
+        Ok(())
+    }
+
+    /// Reports the unplaced errors of the answer that has this null, if it is their first. Gives whether there are any.
+    pub(super) fn unplaced_at(&mut self, null: Spot<'a>) -> Result<bool, Halt> {
+        self.context.budget.spend(self.errors.all_unplaced().len())?;
+        let Some(id) = self.errors.unplaced_around(self.data.tape(), null.value) else { return Ok(false) };
+        self.write_unplaced(id, Some(Place { field: null.field, further: &[], inside: &[] }))?;
+        Ok(true)
+    }
+
+    /// Reports, without a path, the unplaced errors that no null has taken.
+    pub(super) fn all_unplaced(&mut self) -> Result<(), Halt> {
+        self.context.budget.spend(self.errors.all_unplaced().len())?;
+        self.errors.all_unplaced().try_for_each(|id| self.write_unplaced(id, None))
     }
 
     /// Errors of the gateway's own fields are not shown. But a null must have a reason, even if that is the only one.
@@ -58,17 +106,26 @@ impl<'a> Reporter<'_, 'a> {
     ) -> Result<(), Halt> {
         let before = self.output.errors.len();
         // The root fields of one service share an answer, even where each is a part of its own.
-        let is_root = Some(object.plan.ty) == self.context.graph.root(OperationType::Query);
+        let is_root = self.context.graph.is_root(object.plan.ty);
         let is_neighbour =
             |_: &ObjectPlan, other: &Read| other.part == read.part || (is_root && other.provider == read.provider);
+        let tape = self.data.tape();
+        let is_lost = read.alias.as_ref().is_none_or(|alias| tape.get(part, alias).is_none());
+        self.context.budget.spend(tape.entries(part).count())?;
         for error in self.errors.at(part) {
-            let Some((&step, rest)) = error.path.split_first() else {
-                self.write(error, field, &[])?;
-                continue;
+            if let Some((&step, rest)) = error.path.split_first() {
+                if tape.text(step).as_deref() == read.alias.as_deref() {
+                    self.below(error, None, field, read.provider, rest)?;
+                    continue;
+                } else if self.field_at(object.plan, step, &is_neighbour)?.is_some() {
+                    continue;
+                }
+            }
+            let is_here = match error.origin {
+                Origin::Unplaced(_) => is_lost,
+                _ => tape.is_null(part) || self.speaks_for(object, read, part)?,
             };
-            if self.data.tape().text(step).as_deref() == read.alias.as_deref() {
-                self.below(error, None, field, read.provider, rest)?;
-            } else if self.field_at(object.plan, step, &is_neighbour)?.is_none() {
+            if is_here {
                 self.write(error, field, &[])?;
             }
         }
@@ -77,6 +134,18 @@ impl<'a> Reporter<'_, 'a> {
             self.explain_null(self.errors.at(part), before, field)?;
         }
         Ok(())
+    }
+
+    /// Whether `read` is of the one field that reports the errors of its whole part: the first null, or else the first.
+    fn speaks_for(&self, object: Object<'a>, read: &Read, part: Ref) -> Result<bool, Halt> {
+        let (tape, mut cursor) = (self.data.tape(), Cursor::default());
+        let shown = object.plan.fields.iter().filter(|field| !field.positions.is_empty());
+        let aliases =
+            shown.flat_map(FieldPlan::reads).filter(|it| it.part == read.part).filter_map(|it| it.alias.as_ref());
+        let is_null = |alias: &&Name| tape.get_near(part, alias, &mut cursor).is_none_or(|value| tape.is_null(value));
+        let speaker = aliases.clone().find(is_null).or_else(|| aliases.clone().next());
+        self.context.budget.spend(object.plan.fields.len() + cursor.skipped as usize)?;
+        Ok(speaker == read.alias.as_ref())
     }
 
     /// Says why a gate did not let its object through, if that needs saying.
@@ -200,37 +269,63 @@ impl<'a> Reporter<'_, 'a> {
 
     /// `further` leads from the reporter's place to `field`.
     fn write(&mut self, error: &FieldError, field: &FieldPlan, further: &[Step<'a>]) -> Result<(), Halt> {
-        let (budget, text, tape) = (self.context.budget, &self.context.operation.text, self.data.tape());
+        self.write_at(error, Some(Place { field, further, inside: &[] }))
+    }
+
+    fn write_unplaced(&mut self, id: UnplacedId, place: Option<Place<'_, 'a>>) -> Result<(), Halt> {
+        if !self.output.placed.insert(id) {
+            return Ok(());
+        }
+        self.errors.unplaced(id).iter().try_for_each(|error| self.write_at(error, place))
+    }
+
+    fn write_at(&mut self, error: &FieldError, place: Option<Place<'_, 'a>>) -> Result<(), Halt> {
+        let (graph, tape, start) = (self.context.graph, self.data.tape(), self.output.errors.len());
+        match &error.origin {
+            Origin::Unplaced(id) => return self.write_unplaced(*id, place),
+            Origin::Service(error) => {
+                write_message(graph, tape, error, self.open_error());
+                self.write_place(place)?;
+                write_details(graph, tape, error, &mut self.output.errors);
+            }
+            Origin::Gateway(fault) => {
+                write_serialized(self.open_error(), &fault.message);
+                self.write_place(place)?;
+                self.output.errors.extend_from_slice(b",\"extensions\":");
+                write_serialized(&mut self.output.errors, &fault.extensions);
+            }
+        }
+        self.output.errors.push(b'}');
+        self.context.budget.spend(STEPS_PER_ERROR + (self.output.errors.len() - start) / 2)?;
+        self.output.check_size(self.context.budget)
+    }
+
+    /// Writes an error up to the value of its message.
+    fn open_error(&mut self) -> &mut Vec<u8> {
+        let out = &mut self.output.errors;
+        write_comma(out, out.len());
+        out.extend_from_slice(b"{\"message\":");
+        out
+    }
+
+    fn write_place(&mut self, place: Option<Place<'_, 'a>>) -> Result<(), Halt> {
+        let (Some(Place { field, further, inside }), text) = (place, &self.context.operation.text) else {
+            return Ok(());
+        };
         if self.output.locator.is_none() {
-            budget.spend(text.len())?;
+            self.context.budget.spend(text.len())?;
         }
         let Output { errors: out, locator, .. } = &mut *self.output;
-        let (locator, start) = (locator.get_or_insert_with(|| Locator::new(text)), out.len());
-        write_comma(out, start);
-        out.extend_from_slice(b"{\"message\":");
-        match &error.origin {
-            Origin::Service { message, .. } => tape.write(*message, out),
-            Origin::Gateway(fault) => write_serialized(out, &fault.message),
-        }
+        let locator = locator.get_or_insert_with(|| Locator::new(text));
         out.extend_from_slice(b",\"locations\":");
         write_joined(out, *b"[]", &field.positions, |out, &offset| {
             write_serialized(out, &locator.locate(offset as usize))
         });
         out.extend_from_slice(b",\"path\":");
         write_path(&[self.path, further].concat(), out);
-        match &error.origin {
-            Origin::Service { extensions: None, .. } => {}
-            Origin::Service { extensions: Some(extensions), .. } => {
-                out.extend_from_slice(b",\"extensions\":");
-                tape.write(*extensions, out);
-            }
-            Origin::Gateway(fault) => {
-                out.extend_from_slice(b",\"extensions\":");
-                write_serialized(out, &fault.extensions);
-            }
-        }
-        out.push(b'}');
-        budget.spend(STEPS_PER_ERROR + (out.len() - start) / 2)?;
-        self.output.check_size(budget)
+        out.pop();
+        out.extend_from_slice(inside);
+        out.push(b']');
+        Ok(())
     }
 }

@@ -31,6 +31,7 @@ pub(crate) fn write_whole(fetcher: &Fetcher<'_>) -> Result<Responded, Halt> {
     output.json.extend_from_slice(DATA);
     let root = fetcher.root();
     let written = Writer::new(fetcher, &mut output, &[], false).write_group(root, &root.plan.output)?;
+    Writer::new(fetcher, &mut output, &[], false).write_unplaced_errors()?;
     Ok(conclude(fetcher.context(), output, written.is_spoiled))
 }
 
@@ -45,12 +46,20 @@ impl FieldByField {
         Self { output: Output { json: [DATA, b"{"].concat(), ..Output::default() }, is_spoiled: false }
     }
 
-    pub(crate) fn write(&mut self, fetcher: &Fetcher<'_>, field: FieldId) -> Result<(), Halt> {
-        let written = self
-            .output
-            .attempt(|output| Writer::new(fetcher, output, &[], false).write_field(fetcher.root(), field))?;
+    /// Writes the fields of one request. All have run, so each one's errors count, even after a field that nulls `data`.
+    pub(crate) fn write(&mut self, fetcher: &Fetcher<'_>, fields: &[FieldId]) -> Result<(), Halt> {
+        let written = self.output.attempt(|output| {
+            let written = Writer::new(fetcher, output, &[], false).write_fields(fetcher.root(), fields)?;
+            Writer::new(fetcher, output, &[], false).write_unplaced_errors()?;
+            Ok(written)
+        })?;
         self.is_spoiled |= written.is_spoiled;
         Ok(())
+    }
+
+    /// The fields that are left will come from another fetcher, which numbers its errors anew.
+    pub(crate) fn forget_fetcher(&mut self) {
+        self.output.placed.clear();
     }
 
     /// Whether a field's failure has made `data` null.

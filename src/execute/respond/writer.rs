@@ -9,8 +9,8 @@ use crate::budget::{Halt, steps_for_bytes};
 use crate::execute::data::{Admission, Found, KeyError, List, Object, Spot, Visitor, Walk, with_compound_key};
 use crate::execute::fetch::Fetcher;
 use crate::fault::{Code, GatewayError};
-use crate::graph::{IdUse, Identified, Provider};
-use crate::json::{write_comma, write_key, write_quoted};
+use crate::graph::{IdUse, Identified, Kind, Provider};
+use crate::json::{JsonKind, write_comma, write_key, write_quoted};
 use crate::plan::{Deferred, FieldId, FieldPlan, Group, Leaf, Source};
 
 const STEPS_PER_ID: usize = 12;
@@ -68,15 +68,20 @@ impl<'w, 'a> Writer<'w, 'a> {
         self.finish()
     }
 
-    /// Adds one field to an object that is open.
-    pub(super) fn write_field(mut self, object: Object<'a>, field: FieldId) -> Result<Written<'a>, Halt> {
-        self.fetcher.walk().fields(&mut self, object, &[field])?;
+    /// Adds fields to an object that is open.
+    pub(super) fn write_fields(mut self, object: Object<'a>, fields: &[FieldId]) -> Result<Written<'a>, Halt> {
+        self.fetcher.walk().fields(&mut self, object, fields)?;
         self.finish()
     }
 
     pub(super) fn write_value(mut self, spot: Spot<'a>) -> Result<Written<'a>, Halt> {
         self.value(self.fetcher.walk(), spot, false)?;
         self.finish()
+    }
+
+    /// Ends a response with the errors that have found no place in it.
+    pub(super) fn write_unplaced_errors(mut self) -> Result<(), Halt> {
+        if self.fetcher.errors().is_empty() { Ok(()) } else { self.reporter().all_unplaced() }
     }
 
     fn finish(self) -> Result<Written<'a>, Halt> {
@@ -116,7 +121,7 @@ impl<'w, 'a> Writer<'w, 'a> {
         walk.budget.spend(size / 4)
     }
 
-    #[inline]
+    #[inline(always)]
     fn value(&mut self, walk: Walk<'_, 'a>, spot: Spot<'a>, is_explained: bool) -> Result<(), Halt> {
         let is_marked = walk.tape().is_marked(spot.value);
         if is_marked {
@@ -140,7 +145,7 @@ impl<'w, 'a> Writer<'w, 'a> {
     }
 
     /// Reports the errors of the part that a field is read from. Gives true if there are any, for it or another field.
-    #[inline]
+    #[cold]
     fn report_part(
         &mut self,
         walk: Walk<'_, 'a>,
@@ -160,6 +165,16 @@ impl<'w, 'a> Writer<'w, 'a> {
             Some(part) if walk.tape().is_marked(part) => self.reporter().part(object, field, read, part).map(|()| true),
             _ => Ok(false),
         }
+    }
+
+    /// For a value that the walk does not go into.
+    fn report_inside(&mut self, walk: Walk<'_, 'a>, spot: Spot<'a>) -> Result<(), Halt> {
+        if self.fetcher.errors().is_empty()
+            || !matches!(walk.tape().kind(spot.value), JsonKind::List | JsonKind::Object)
+        {
+            return Ok(());
+        }
+        self.reporter().inside(spot.value, spot.field, &mut Vec::new())
     }
 
     #[cold]
@@ -228,7 +243,7 @@ impl<'a> Visitor<'a> for Writer<'_, 'a> {
         }
         write_key(json, &field.key);
         self.path.push(Step::Key(&field.key));
-        let is_explained = self.report_part(walk, object, field, found)?;
+        let is_explained = !self.fetcher.errors().is_empty() && self.report_part(walk, object, field, found)?;
         match found {
             Found::Value(value, provider) => self.value(walk, Spot::new(field, value, provider), is_explained)?,
             Found::Computed => self.computed(walk, object, field)?,
@@ -278,11 +293,17 @@ impl<'a> Visitor<'a> for Writer<'_, 'a> {
         if !write_leaf(walk.data.graph(), walk.tape(), spot, leaf, &mut self.output.json) {
             return self.misfit(walk, spot);
         }
+        if leaf.kind == Kind::Scalar {
+            self.report_inside(walk, spot)?;
+        }
         let respelling = if leaf.id == IdUse::NotAnId { 0 } else { STEPS_PER_ID };
         walk.budget.spend(respelling + (self.output.json.len() - start) / 8)
     }
 
     fn null(&mut self, walk: Walk<'_, 'a>, spot: Spot<'a>) -> Result<(), Halt> {
+        if !self.fetcher.errors().is_empty() && !walk.tape().is_marked(spot.value) {
+            self.is_explained |= self.reporter().unplaced_at(spot)?;
+        }
         if spot.wrapping.is_non_null() && !self.is_explained {
             return self.misfit(walk, spot);
         }
@@ -290,8 +311,9 @@ impl<'a> Visitor<'a> for Writer<'_, 'a> {
         Ok(())
     }
 
-    fn misfit(&mut self, _: Walk<'_, 'a>, spot: Spot<'a>) -> Result<(), Halt> {
+    fn misfit(&mut self, walk: Walk<'_, 'a>, spot: Spot<'a>) -> Result<(), Halt> {
         self.written.is_spoiled = true;
+        self.report_inside(walk, spot)?;
         self.reporter().malformed(spot.provider, spot.field)
     }
 }

@@ -6,7 +6,7 @@ use crate::budget::Halt;
 use crate::cache::{Change, NodeKey};
 use crate::execute::context::Context;
 use crate::graph::{TypeId, sounds_like_a_create};
-use crate::plan::{DeclaredWrite, VariableId};
+use crate::plan::{DeclaredWrite, LooseKey, VariableId};
 
 const STEPS_PER_KEY: usize = 12;
 const STEPS_TO_GUESS: usize = 200;
@@ -26,9 +26,35 @@ pub(super) fn add_arguments(
     variables: &[VariableId],
     change: &mut Change,
 ) -> Result<Argued, Halt> {
-    let (graph, service, budget) = (context.graph, change.service, context.budget);
+    let (names, budget) = (&context.graph.services[change.service].keys, context.budget);
     let returned: HashSet<TypeId> = change.nodes.iter().map(|(ty, _)| *ty).collect();
-    let (names, mut argued) = (&graph.services[service].keys, Argued::default());
+    let (subject, mut argued) = (names.subject_of(&write.own_name), Argued::default());
+    add_named_nodes(context, variables, change, &mut argued)?;
+    add_typed_keys(context, variables, change, &mut argued)?;
+    add_guessed_keys(context, write, variables, &returned, change, &mut argued)?;
+
+    // In `insert_author(object: { articles: { data: [...] } })` the input's own shape shows what else is created.
+    for name in variables.iter().flat_map(|&variable| context.bound.nestings_in(variable)) {
+        budget.spend(STEPS_TO_GUESS)?;
+        change.types.extend(names.types_called(name));
+    }
+
+    // `deleteReview` changes a review, even if it returns only the product.
+    if let Some(subject) = subject
+        && !change.nodes.iter().any(|(ty, _)| subject.contains(ty))
+    {
+        change.whole_types.extend(subject);
+    }
+    Ok(argued)
+}
+
+fn add_named_nodes(
+    context: &Context<'_>,
+    variables: &[VariableId],
+    change: &mut Change,
+    argued: &mut Argued,
+) -> Result<(), Halt> {
+    let (names, budget) = (&context.graph.services[change.service].keys, context.budget);
     for node in variables.iter().flat_map(|&variable| context.bound.nodes_in(variable)) {
         budget.spend(STEPS_PER_KEY)?;
         let is_new = change.nodes.insert((node.ty, node.key_hash));
@@ -40,9 +66,19 @@ pub(super) fn add_arguments(
             }
         }
     }
+    Ok(())
+}
 
-    let loose_keys = || variables.iter().flat_map(|&variable| context.bound.loose_keys_in(variable));
-    for key in loose_keys() {
+/// The keys whose type the config, or their own spelling, gives.
+fn add_typed_keys(
+    context: &Context<'_>,
+    variables: &[VariableId],
+    change: &mut Change,
+    argued: &mut Argued,
+) -> Result<(), Halt> {
+    let (graph, service, budget) = (context.graph, change.service, context.budget);
+    let names = &graph.services[service].keys;
+    for key in loose_keys(context, variables) {
         budget.spend(STEPS_PER_KEY)?;
         let Some(ty) = key.of else { continue };
         argued.types.insert(ty);
@@ -55,10 +91,23 @@ pub(super) fn add_arguments(
             change.whole_types.insert(ty);
         }
     }
+    Ok(())
+}
 
+/// The values that may be keys by their names. `returned` are the types of the result's nodes.
+fn add_guessed_keys(
+    context: &Context<'_>,
+    write: &DeclaredWrite,
+    variables: &[VariableId],
+    returned: &HashSet<TypeId>,
+    change: &mut Change,
+    argued: &mut Argued,
+) -> Result<(), Halt> {
+    let (graph, service, budget) = (context.graph, change.service, context.budget);
+    let names = &graph.services[service].keys;
     let (subject, is_create) = (names.subject_of(&write.own_name), sounds_like_a_create(&write.own_name));
     let (mut guesses, mut tied) = (HashMap::default(), Vec::new());
-    for key in loose_keys().filter(|key| key.of.is_none()) {
+    for key in loose_keys(context, variables).filter(|key| key.of.is_none()) {
         let known = guesses.len();
         let guess = guesses
             .entry((&key.name, &key.parent, key.is_id))
@@ -82,18 +131,9 @@ pub(super) fn add_arguments(
         }
     }
     change.nodes.extend(tied);
+    Ok(())
+}
 
-    // In `insert_author(object: { articles: { data: [...] } })` the input's own shape shows what else is created.
-    for name in variables.iter().flat_map(|&variable| context.bound.nestings_in(variable)) {
-        budget.spend(STEPS_TO_GUESS)?;
-        change.types.extend(names.types_called(name));
-    }
-
-    // `deleteReview` changes a review, even if it returns only the product.
-    if let Some(subject) = subject
-        && !change.nodes.iter().any(|(ty, _)| subject.contains(ty))
-    {
-        change.whole_types.extend(subject);
-    }
-    Ok(argued)
+fn loose_keys<'c>(context: &'c Context<'_>, variables: &'c [VariableId]) -> impl Iterator<Item = &'c LooseKey> {
+    variables.iter().flat_map(|&variable| context.bound.loose_keys_in(variable))
 }

@@ -5,13 +5,18 @@ use crate::cache::{NodeKey, Parents};
 use crate::execute::data::{Found, KeyError, List, Object, Spot, Visitor, Walk, with_key};
 use crate::graph::{Graph, IdUse, Provider, TypeId};
 use crate::id::{Buffer, key_hash};
-use crate::plan::{FieldPlan, Leaf, ObjectPlan, Tracking};
+use crate::plan::{FieldPlan, JoinInput, Leaf, ObjectPlan, Tracking};
 
 const STEPS_PER_ID: usize = 12;
 
 /// Gives `None` if the plan has no key for the object, or if that is null or broken.
 pub(super) fn node_of<'a>(walk: Walk<'_, 'a>, object: Object<'a>) -> Result<Option<NodeKey>, Halt> {
     let Tracking::ByKey(key) = &object.plan.tracking else { return Ok(None) };
+    node_by(walk, object, key)
+}
+
+/// The node that these fields of the object are the key of, unless that is null or broken.
+pub(super) fn node_by<'a>(walk: Walk<'_, 'a>, object: Object<'a>, key: &[JoinInput]) -> Result<Option<NodeKey>, Halt> {
     match with_key(walk, object, key.iter().map(|input| input.field), key_hash) {
         Ok(hash) => Ok(Some((object.plan.ty, hash))),
         Err(KeyError::Halted(halt)) => Err(halt),

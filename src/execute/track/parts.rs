@@ -1,13 +1,12 @@
 //! Stores a part that has just been fetched, with all that it depends on.
 
-use super::naming::node_of;
+use super::naming::{node_by, node_of};
 use super::reads::Reads;
 use crate::budget::Halt;
 use crate::cache::NodeKey;
-use crate::execute::data::{KeyError, Object, Walk, with_key};
+use crate::execute::data::{Object, Walk};
 use crate::execute::fetch::{Fetcher, FreshPart};
 use crate::graph::{IdUse, Provider};
-use crate::id::key_hash;
 use crate::json::{Ref, Tape, write_comma, write_key};
 use crate::plan::{Call, FieldPlan, Join, JoinInput, Leaf, Source};
 
@@ -32,7 +31,7 @@ pub(crate) fn store_part(fetcher: &Fetcher<'_>, fresh: &FreshPart) -> Result<(),
     // A link that passes on another field than the id may be shared by several parents, so it depends on them all.
     let is_own_id = |input: &JoinInput| is_id(&object.plan.fields[input.field]);
     let is_link =
-        object.plan.fields.iter().flat_map(FieldPlan::reads).any(|read| read.part == join.part && read.alias.is_none());
+        object.plan.fields.iter().flat_map(FieldPlan::reads).any(|read| read.part == join.part && read.is_link());
     let is_own = context.graph[object.plan.ty].has_identity() && (!is_link || join.inputs.iter().any(is_own_id));
     let node = if is_own { node_for(walk, object, join)? } else { None };
     let mut reads = Reads::new(context.graph, Some(service));
@@ -61,13 +60,9 @@ fn is_id(field: &FieldPlan) -> bool {
 
 /// The node that a join is for. Its key says so even if the node does not exist, or if its owner has yet to answer.
 fn node_for<'a>(walk: Walk<'_, 'a>, object: Object<'a>, join: &Join) -> Result<Option<NodeKey>, Halt> {
-    let Some(id) = join.inputs.iter().find(|input| is_id(&object.plan.fields[input.field])) else {
-        return node_of(walk, object);
-    };
-    match with_key(walk, object, std::iter::once(id.field), key_hash) {
-        Ok(hash) => Ok(Some((object.plan.ty, hash))),
-        Err(KeyError::Halted(halt)) => Err(halt),
-        Err(_) => Ok(None),
+    match join.inputs.iter().find(|input| is_id(&object.plan.fields[input.field])) {
+        Some(id) => node_by(walk, object, std::slice::from_ref(id)),
+        None => node_of(walk, object),
     }
 }
 

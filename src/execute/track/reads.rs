@@ -10,7 +10,7 @@ use crate::execute::fetch::Fetcher;
 use crate::execute::respond::is_of_its_type;
 use crate::graph::{CacheRule, Graph, IdUse, Nature, RelationId, ServiceId, TypeId};
 use crate::json::Ref;
-use crate::plan::{FieldPlan, Group, Join, JoinInput, Leaf, ObjectPlan, Source, Tracking};
+use crate::plan::{FieldPlan, Group, Join, JoinInput, Leaf, ObjectPlan, Read, Source, Tracking};
 use crate::upstream::Freshness;
 
 const STEPS_PER_OBJECT: usize = 12;
@@ -240,7 +240,7 @@ impl<'a> Visitor<'a> for Reads<'a> {
         walk.budget.spend(self.graph[field.target].possible.len())?;
         self.apply(field.rule.as_deref());
         // A link gives what its root field would, unless a rule says what that depends on.
-        let is_link = field.reads().iter().any(|read| read.alias.is_none() && read.provider.service().is_some());
+        let is_link = field.reads().iter().any(Read::is_link);
         let is_inside =
             self.is_inside && (!is_link || field.rule.as_ref().is_some_and(|rule| !rule.depends_on.is_empty()));
         if let Source::Leaf(read, leaf) = &field.source {

@@ -7,8 +7,8 @@ use indexmap::IndexSet;
 use sha2::{Digest, Sha256};
 
 use crate::budget::{Budget, Halt};
-use crate::graph::{Provider, ServiceId};
-use crate::plan::model::{Call, Signature, VariableId};
+use crate::graph::Provider;
+use crate::plan::model::{Call, OperationDirectives, Signature, VariableId};
 use crate::plan::solve::{Applied, BlockId, Drafts, FetchDraft, Item, ItemId};
 
 const STEPS_PER_WORD: usize = 12;
@@ -36,7 +36,7 @@ impl<'a> Signer<'a> {
     pub(super) fn sign(
         &mut self,
         fetch: &FetchDraft,
-        directives: &[(ServiceId, Vec<Applied>)],
+        directives: &[OperationDirectives<Vec<Applied>>],
     ) -> Result<Option<Signature>, Halt> {
         let (Some(circumstances), Provider::Service(service)) = (&fetch.circumstances, fetch.provider) else {
             return Ok(None);
@@ -52,7 +52,7 @@ impl<'a> Signer<'a> {
             signing.number(call.parameters.len());
             call.parameters.iter().for_each(|(name, _)| signing.word(name));
         }
-        signing.directives(directives.iter().filter(|(of, _)| *of == service).flat_map(|(_, applied)| applied));
+        signing.directives(directives.iter().filter(|it| it.service == service).flat_map(|it| &it.applied));
         signing.arguments(&fetch.rest.arguments);
         signing.directives(fetch.rest.directives.iter());
         if let Some(block) = fetch.rest.block {

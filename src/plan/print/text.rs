@@ -6,8 +6,8 @@ use index_vec::{IndexVec, index_vec};
 
 use super::signature::Signer;
 use crate::budget::{Budget, Halt, Limit, steps_for_bytes};
-use crate::graph::{Batching, ServiceId};
-use crate::plan::model::{Call, Fetch, FetchId, FragmentId, Signature, Text, VariableId};
+use crate::graph::Batching;
+use crate::plan::model::{Call, Fetch, FetchId, FragmentId, OperationDirectives, Signature, Text, VariableId};
 use crate::plan::solve::{Applied, Block, BlockId, Drafts, FetchDraft, Item, ItemId};
 
 /// A selection of this many scalars is no longer than a spread and its fragment.
@@ -19,7 +19,7 @@ const STEPS_PER_ITEM: usize = 20;
 pub(crate) struct Printed {
     pub(crate) fetches: IndexVec<FetchId, Fetch>,
     pub(crate) fragments: IndexVec<FragmentId, Text>,
-    pub(crate) directives: Vec<(ServiceId, Text)>,
+    pub(crate) directives: Vec<OperationDirectives<Text>>,
 }
 
 struct Printer<'a> {
@@ -35,7 +35,7 @@ struct Printer<'a> {
 /// `bytes` is the size of the plan without its texts.
 pub(crate) fn print(
     drafts: &mut Drafts,
-    directives: &[(ServiceId, Vec<Applied>)],
+    directives: &[OperationDirectives<Vec<Applied>>],
     bytes: usize,
     budget: &Budget,
 ) -> Result<Printed, Halt> {
@@ -60,10 +60,10 @@ pub(crate) fn print(
         printer.bytes += signature.as_ref().map_or(0, |it| size_of::<Signature>() + size_of_val(&it.variables[..]));
         printed.push(Fetch { signature, ..printer.fetch(fetch)? });
     }
-    let directives = directives.iter().map(|(service, applied)| {
+    let directives = directives.iter().map(|&OperationDirectives { service, kind, ref applied }| {
         let mut text = Text::default();
         applied.iter().for_each(|directive| text.directive(directive));
-        (*service, text)
+        OperationDirectives { service, kind, applied: text }
     });
     Ok(Printed { fetches: printed, directives: directives.collect(), fragments: printer.fragments })
 }

@@ -1,4 +1,4 @@
-//! Makes a variable of each argument, so that nothing a client wrote becomes query text.
+//! Makes a variable of each argument, so that a plan's texts hold nothing that a client wrote.
 
 use apollo_compiler::ast::{Argument, Directive, DirectiveLocation};
 use apollo_compiler::{Name, Node};

@@ -14,6 +14,7 @@ mod results;
 mod selection;
 mod shape;
 mod workspace;
+mod writes;
 
 pub(crate) use selection::{Applied, Block, BlockId, Drafts, FetchDraft, Item, ItemId};
 pub(crate) use shape::{Solution, solve};

@@ -1,5 +1,7 @@
 //! Plans an operation from its root, and each value in it for every type that it can have.
 
+use std::ops::Range;
+
 use apollo_compiler::ast::OperationType;
 use index_vec::IndexVec;
 use smallvec::{SmallVec, smallvec};
@@ -9,12 +11,14 @@ use super::draft::SolvedObject;
 use super::object::{solve_interface_object, solve_object};
 use super::selection::{Applied, Drafts, ScopeId};
 use super::workspace::{Demand, Options, PlanError, Role, SolvedShape, Workspace};
+use super::writes::group_writes;
 use crate::budget::{Budget, Halt};
 use crate::fault::{Code, GatewayError};
-use crate::graph::{Graph, Holders, Kind, Purpose, ServiceId, TypeId};
+use crate::graph::{Graph, Holders, Kind, Purpose, TypeId};
 use crate::operation::Operation;
 use crate::plan::model::{
-    Meta, MetaId, ObjectId, ObjectPlan, Reach, Shape, ShapeId, Variable, VariableId, Variants, services_of,
+    Meta, MetaId, ObjectId, ObjectPlan, OperationDirectives, Reach, Shape, ShapeId, Variable, VariableId, Variants,
+    services_of,
 };
 
 /// A plan whose queries are not printed yet.
@@ -26,7 +30,8 @@ pub(crate) struct Solution {
     pub(crate) variables: IndexVec<VariableId, Variable>,
     pub(crate) drafts: Drafts,
     /// The operation's own directives, as each service takes them.
-    pub(crate) directives: Vec<(ServiceId, Vec<Applied>)>,
+    pub(crate) directives: Vec<OperationDirectives<Vec<Applied>>>,
+    pub(crate) writes: Vec<Range<usize>>,
     pub(crate) is_incremental: bool,
     /// What has been counted towards [`Limit::Plan`](crate::budget::Limit::Plan).
     pub(crate) bytes: usize,
@@ -46,12 +51,17 @@ pub(crate) fn solve(
         }
     })?;
     let directives = operation_directives(&mut work, operation)?;
+    let mut writes = Vec::new();
+    if operation.kind().is_mutation() {
+        writes = group_writes(&mut work, root, &[Set::written(&operation.definition.selection_set)])?;
+    }
     if work.has_own_rule {
         work.drafts.fetches.iter_mut().for_each(|fetch| fetch.circumstances = None);
     }
     Ok(Solution {
         root,
         directives,
+        writes,
         is_incremental: work.collector.met_a_delivery() && operation.kind() == OperationType::Query,
         bytes: work.bytes(),
         shapes: work.shapes,
@@ -74,18 +84,23 @@ fn solve_root<'a>(work: &mut Workspace<'a>, operation: &'a Operation) -> Result<
 fn operation_directives<'a>(
     work: &mut Workspace<'a>,
     operation: &'a Operation,
-) -> Result<Vec<(ServiceId, Vec<Applied>)>, Halt> {
+) -> Result<Vec<OperationDirectives<Vec<Applied>>>, Halt> {
     let (written, mut by_service) = (&operation.definition.directives, Vec::new());
     if written.is_empty() {
         return Ok(by_service);
     }
+    // The joins of a mutation or a subscription are queries.
+    let mut kinds = vec![operation.kind(), OperationType::Query];
+    kinds.dedup();
     for service in services_of(work.drafts.fetches.iter().map(|fetch| fetch.provider)) {
-        let mut applied = Vec::new();
-        for directive in written.iter() {
-            work.pay((1 + directive.arguments.len()) * size_of::<Variable>())?;
-            applied.extend(work.arguments.apply(directive, operation.kind().into(), service).ok().flatten());
+        for &kind in &kinds {
+            let mut applied = Vec::new();
+            for directive in written.iter() {
+                work.pay((1 + directive.arguments.len()) * size_of::<Variable>())?;
+                applied.extend(work.arguments.apply(directive, kind.into(), service).ok().flatten());
+            }
+            by_service.push(OperationDirectives { service, kind, applied });
         }
-        by_service.push((service, applied));
     }
     Ok(by_service)
 }

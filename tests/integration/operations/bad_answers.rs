@@ -29,7 +29,11 @@ async fn what_is_not_graphql_gets_a_code_and_shows_nothing_of_the_service() {
         shop.accounts.intercept(move |_, _| Reply::raw(status, body));
         let answer = gateway.ask(&query).await;
         answer.assert_partial(json!({ "productCount": 3, "user": null }), &[json!(["user"])]);
-        assert_eq!(answer.errors()[0]["extensions"], json!({ "code": INVALID, "service": "accounts" }));
+        let mut extensions = json!({ "code": INVALID, "service": "accounts" });
+        if status == 502 {
+            extensions["serviceResponse"] = json!({ "status": 502 });
+        }
+        assert_eq!(answer.errors()[0]["extensions"], extensions);
         assert!(!answer.text.contains("internal-host") && !answer.text.contains("127.0.0.1"), "{}", answer.text);
     }
     assert!(gateway.logged("neither `data` nor `errors`").await.contains("accounts"));

@@ -36,7 +36,7 @@ async fn a_null_climbs_across_services_to_the_nearest_nullable_field() {
 }
 
 #[tokio::test]
-async fn an_error_without_a_path_goes_to_each_field_of_the_fetch_at_any_status() {
+async fn an_error_without_a_path_is_reported_at_the_first_field_of_the_fetch_at_any_status() {
     let shop = Shop::start().await;
     let gateway = shop.gateway("").await;
     shop.tables.lock().products.truncate(2);
@@ -44,8 +44,7 @@ async fn an_error_without_a_path_goes_to_each_field_of_the_fetch_at_any_status()
         shop.reviews.intercept(move |_, _| Reply::json(status, json!({ "errors": [{ "message": "sign in" }] })));
         let answer = gateway.ask("{ products { price averageRating } }").await;
         let products = json!([{ "price": 30, "averageRating": null }, { "price": 200, "averageRating": null }]);
-        let paths = [0, 1].map(|index| json!(["products", index, "averageRating"]));
-        answer.assert_partial(json!({ "products": products }), &paths);
+        answer.assert_partial(json!({ "products": products }), &[json!(["products", 0, "averageRating"])]);
         assert!(answer.status == 200 && answer.errors().iter().all(|error| error["message"] == "sign in"));
     }
 }

@@ -1,172 +1,40 @@
-//! Works out the JSON of each variable that a plan sends, with ids respelled for the service that gets them.
-
-use std::ops::Range;
+//! Writes an argument as JSON for a service, and notes the nodes and files in it.
 
 use apollo_compiler::Name;
 use apollo_compiler::ast::Type;
-use index_vec::IndexVec;
 
-use super::model::{Call, Plan, Rejected, VariableId};
-use crate::budget::Budget;
-use crate::config::{Dialect, Limits};
+use super::bound::{Bound, File, LooseKey, NamedNode};
+use crate::config::Dialect;
 use crate::fault::{Code, GatewayError, excerpt};
-use crate::graph::{Graph, IdUse, Identified, InputSource, KeyTarget, Kind, ServiceId, TypeId, is_filler};
+use crate::graph::{Graph, IdUse, Identified, InputSource, KeyTarget, Kind, ServiceId, is_filler};
 use crate::id::{Buffer, key_hash};
 use crate::json::{write_comma, write_key, write_serialized};
-use crate::operation::{Input, Variables};
-
-#[derive(Default)]
-pub(crate) struct Bound {
-    json: Vec<u8>,
-    variables: IndexVec<VariableId, BoundVariable>,
-    pub(crate) nodes: Vec<NamedNode>,
-    loose_keys: Vec<LooseKey>,
-    /// The own names of a mutation's input fields that hold further input objects.
-    nestings: Vec<Name>,
-    pub(crate) files: Vec<File>,
-    pub(crate) rejected: Rejected,
-}
-
-struct BoundVariable {
-    /// Empty for a variable that is absent.
-    json: Range<usize>,
-    nodes: Range<usize>,
-    loose_keys: Range<usize>,
-    nestings: Range<usize>,
-}
-
-/// A node that an argument names.
-pub(crate) struct NamedNode {
-    /// The own name of the nearest input field that means something.
-    pub(crate) name: Name,
-    pub(crate) ty: TypeId,
-    pub(crate) key_hash: u64,
-    /// False if the service sees only the key, and may take it for one of another type.
-    pub(crate) is_certain: bool,
-    /// In a mutation, the key itself, if a `by` rule may need the node's parents to be looked up.
-    pub(crate) key: Option<Box<[u8]>>,
-}
-
-/// A string or a number in a mutation's arguments that names no node for certain, and may yet be a key.
-pub(crate) struct LooseKey {
-    /// The own names of the nearest input field that means something, and of the one around that.
-    pub(crate) name: Name,
-    pub(crate) parent: Option<Name>,
-    pub(crate) is_id: bool,
-    /// The type that the config, or the value's own spelling, says it is a key of.
-    pub(crate) of: Option<TypeId>,
-    pub(crate) key_hash: u64,
-}
+use crate::operation::Input;
+use crate::plan::model::VariableId;
 
 /// The meaningful names on the way to a value.
 #[derive(Clone, Copy, Default)]
-struct Names<'n> {
+pub(super) struct Names<'n> {
     own: Option<&'n Name>,
     parent: Option<&'n Name>,
 }
 
 impl<'n> Names<'n> {
-    fn inside(self, input: &'n InputSource) -> Self {
+    pub(super) fn inside(self, input: &'n InputSource) -> Self {
         if is_filler(&input.own) { self } else { Self { own: Some(&input.own), parent: self.own } }
     }
 }
 
-pub(crate) struct File {
-    pub(crate) variable: VariableId,
-    pub(crate) name: String,
-    /// The steps from the variable to the file, each after a dot.
-    pub(crate) path: String,
+pub(super) struct Binder<'a> {
+    pub(super) graph: &'a Graph,
+    pub(super) bound: &'a mut Bound,
+    pub(super) variable: VariableId,
+    pub(super) service: ServiceId,
+    pub(super) is_mutation: bool,
 }
 
-impl Bound {
-    pub(crate) fn json(&self, variable: VariableId) -> Option<&[u8]> {
-        Some(&self.json[self.variables[variable].json.clone()]).filter(|json| !json.is_empty())
-    }
-
-    pub(crate) fn loose_keys_in(&self, variable: VariableId) -> &[LooseKey] {
-        &self.loose_keys[self.variables[variable].loose_keys.clone()]
-    }
-
-    pub(crate) fn nestings_in(&self, variable: VariableId) -> &[Name] {
-        &self.nestings[self.variables[variable].nestings.clone()]
-    }
-
-    pub(crate) fn nodes_in(&self, variable: VariableId) -> &[NamedNode] {
-        &self.nodes[self.variables[variable].nodes.clone()]
-    }
-}
-
-struct Binder<'a> {
-    graph: &'a Graph,
-    bound: &'a mut Bound,
-    variable: VariableId,
-    service: ServiceId,
-    is_mutation: bool,
-}
-
-pub(crate) fn bind(
-    graph: &Graph,
-    plan: &Plan,
-    variables: &Variables,
-    limits: &Limits,
-    budget: &Budget,
-) -> Result<Bound, GatewayError> {
-    /// Any value may be an id, which is decoded and spelled again.
-    const STEPS_PER_BYTE: usize = 2;
-    let (mut size, mut ids) = (0, 0);
-    for fetch in &plan.fetches {
-        if let Call::IdsInArgument { value, is_list } = &fetch.call
-            && let Some(given) = variables.resolve(value, &mut size, budget)?
-            && *is_list
-        {
-            ids += given.as_items().len();
-            if ids > limits.node_ids {
-                return Err(GatewayError::over_limit(
-                    "The number of ids given to `nodes`",
-                    "node_ids",
-                    limits.node_ids,
-                ));
-            }
-        }
-    }
-
-    let mut bound = Bound::default();
-    for (id, variable) in plan.variables.iter_enumerated() {
-        let (receiver, size_before) = (&variable.receiver, size);
-        let given = variables.resolve(&variable.value, &mut size, budget)?;
-        budget.spend((size - size_before) * STEPS_PER_BYTE)?;
-        let (json_start, nodes_start, keys_start) = (bound.json.len(), bound.nodes.len(), bound.loose_keys.len());
-        let nestings_start = bound.nestings.len();
-        let mut binder = Binder {
-            graph,
-            bound: &mut bound,
-            variable: id,
-            service: variable.key.service,
-            is_mutation: plan.kind.is_mutation(),
-        };
-        if let Some(value) = given {
-            if let Err(fault) = binder.value(&value, &receiver.own_type, receiver, Names::default().inside(receiver)) {
-                bound.rejected.insert(variable.key.clone(), fault);
-            }
-        } else if receiver.own_type.is_non_null()
-            && let Some(default) = &receiver.default
-            && let Some(default) = variables.resolve(default, &mut size, budget)?
-        {
-            // A non-null variable cannot be left out, so it carries the argument's default.
-            binder.verbatim(&default);
-        }
-        bound.variables.push(BoundVariable {
-            json: json_start..bound.json.len(),
-            nodes: nodes_start..bound.nodes.len(),
-            loose_keys: keys_start..bound.loose_keys.len(),
-            nestings: nestings_start..bound.nestings.len(),
-        });
-    }
-    Ok(bound)
-}
-
-impl Binder<'_> {
-    fn value(
+impl<'a> Binder<'a> {
+    pub(super) fn value(
         &mut self,
         value: &Input,
         ty: &Type,
@@ -188,22 +56,16 @@ impl Binder<'_> {
                 self.bound.json.push(b']');
             }
             Input::Object(entries) if target.kind == Kind::Input => {
-                if self.is_mutation && !is_filler(&receiver.own) && self.bound.nestings.last() != Some(&receiver.own) {
-                    self.bound.nestings.push(receiver.own.clone());
-                }
-                let fields = target.source(self.service).map_or(&[][..], |source| &source.inputs);
-                let known = entries.iter().filter_map(|(name, value)| {
-                    Some((fields.iter().find(|field| field.name == name.as_str())?, value))
-                });
+                self.note_nesting(receiver);
                 self.bound.json.push(b'{');
-                for (index, (field, value)) in known.enumerate() {
+                for (index, (field, value)) in self.known_entries(entries, receiver).enumerate() {
                     write_comma(&mut self.bound.json, index);
                     write_key(&mut self.bound.json, &field.own);
                     self.step(&field.own, |binder| binder.value(value, &field.own_type, field, names.inside(field)))?;
                 }
                 self.bound.json.push(b'}');
             }
-            Input::Text(text) | Input::Number(text) => {
+            Input::Text(text) | Input::Number(text) | Input::WrittenNumber(text) => {
                 let nodes_before = self.bound.nodes.len();
                 if receiver.id == IdUse::NotAnId {
                     self.verbatim(value);
@@ -217,6 +79,24 @@ impl Binder<'_> {
             _ => self.verbatim(value),
         }
         Ok(())
+    }
+
+    /// The entries of an input object that the service declares.
+    pub(super) fn known_entries<'v>(
+        &self,
+        entries: &'v [(String, Input)],
+        receiver: &InputSource,
+    ) -> impl Iterator<Item = (&'a InputSource, &'v Input)> + use<'a, 'v> {
+        let fields = self.graph[receiver.target].source(self.service).map_or(&[][..], |source| &source.inputs);
+        entries
+            .iter()
+            .filter_map(|(name, value)| Some((fields.iter().find(|field| field.name == name.as_str())?, value)))
+    }
+
+    pub(super) fn note_nesting(&mut self, receiver: &InputSource) {
+        if self.is_mutation && !is_filler(&receiver.own) && self.bound.nestings.last() != Some(&receiver.own) {
+            self.bound.nestings.push(receiver.own.clone());
+        }
     }
 
     /// `nodes_before` is how many nodes were named before this value was read.
@@ -244,12 +124,12 @@ impl Binder<'_> {
         outcome
     }
 
-    fn verbatim(&mut self, value: &Input) {
+    pub(super) fn verbatim(&mut self, value: &Input) {
         let json = &mut self.bound.json;
         match value {
             Input::Null => json.extend_from_slice(b"null"),
             Input::Boolean(value) => write_serialized(json, value),
-            Input::Number(digits) => json.extend_from_slice(digits.as_bytes()),
+            Input::Number(digits) | Input::WrittenNumber(digits) => json.extend_from_slice(digits.as_bytes()),
             Input::Text(text) => write_serialized(json, text),
             Input::Upload(name) => {
                 json.extend_from_slice(b"null");

@@ -1,0 +1,47 @@
+//! `return_extensions` passes on keys of the services' `extensions`.
+
+use crate::support::{Gateway, Service, Shop, Value, json};
+
+fn extend(service: &Service, extensions: Value) {
+    service.intercept(move |_, execute| {
+        let mut reply = execute();
+        reply.body["extensions"] = extensions.clone();
+        reply
+    });
+}
+
+async fn start() -> (Shop, Gateway) {
+    let shop = Shop::start().await;
+    extend(&shop.catalog, json!({ "cost": { "left": 9 }, "warnings": ["old"], "tracing": 1 }));
+    extend(&shop.accounts, json!({ "cost": { "left": 8 }, "warnings": ["slow"] }));
+    let gateway = shop.gateway("[defaults]\nreturn_extensions = ['cost', 'warnings']").await;
+    (shop, gateway)
+}
+
+#[tokio::test]
+async fn lists_are_joined_and_of_other_values_the_latest_is_kept() {
+    let (_shop, gateway) = start().await;
+    let extensions = json!({ "cost": { "left": 8 }, "warnings": ["old", "slow"] });
+    for query in
+        ["{ product(id: 1) { seller { name } } }", "mutation { setPrice(id: 1, price: 1) { seller { name } } }"]
+    {
+        assert_eq!(gateway.ask(query).await.body["extensions"], extensions);
+    }
+}
+
+#[tokio::test]
+async fn the_cache_keeps_the_response_without_them() {
+    let (_shop, gateway) = start().await;
+    let miss = gateway.ask("{ productCount }").await;
+    assert_eq!(miss.body["extensions"], json!({ "cost": { "left": 9 }, "warnings": ["old"] }));
+    let hit = gateway.ask("{ productCount }").await;
+    assert!(hit.is_hit());
+    assert_eq!(hit.body, json!({ "data": miss.data() }));
+}
+
+#[tokio::test]
+async fn they_stand_beside_the_mark_of_a_final_piece() {
+    let (_shop, gateway) = start().await;
+    let answer = gateway.ask("{ ... @defer { productCount } }").await;
+    assert_eq!(answer.body["extensions"], json!({ "cost": { "left": 9 }, "warnings": ["old"], "is_final": true }));
+}
