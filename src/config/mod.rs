@@ -24,7 +24,7 @@ pub(crate) use file::{SourceFile, read_text};
 pub(crate) use limits::Limits;
 pub(crate) use redis_url::RedisUrl;
 pub(crate) use service::{
-    CacheControl, Dialect, KeyFormat, Link, ServiceKind, ServiceSettings, Transport, TypeSettings,
+    CacheControl, Dialect, KeyFormat, Link, LinkArgument, ServiceKind, ServiceSettings, Transport, TypeSettings,
 };
 pub(crate) use settings::{CacheSettings, Invalidation, LogFormat, Settings, TelemetrySettings};
 pub(crate) use units::{Secret, Size};

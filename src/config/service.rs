@@ -29,6 +29,8 @@ pub(crate) struct ServiceSettings {
     pub(crate) owns: Vec<String>,
     /// Put before the name of each of the service's types.
     pub(crate) prefix: Option<String>,
+    /// Put before the name of each of the service's root fields: with `"shop"`, `allUsers` becomes `shopAllUsers`.
+    pub(crate) root_prefix: Option<String>,
     /// New names for types, fields and arguments, by coordinate.
     #[serde(default)]
     pub(crate) rename: BTreeMap<String, String>,
@@ -38,7 +40,8 @@ pub(crate) struct ServiceSettings {
     /// Settings for single node types.
     #[serde(default)]
     pub(crate) types: BTreeMap<String, TypeSettings>,
-    /// The node type that the bare id at a coordinate refers to, or the entity that an argument is a key of.
+    /// The node type that the bare id at a coordinate refers to, an interface or union of such types, or the entity
+    /// that an argument is a key of.
     #[serde(default)]
     pub(crate) id_types: BTreeMap<String, String>,
     /// Queries carry no caller's credentials, so callers share their answers.
@@ -142,13 +145,24 @@ pub(crate) enum KeyFormat {
 pub(crate) struct Link {
     /// A node type, or a root field such as `Query.productsBySeller`.
     pub(crate) to: String,
-    /// For a node type: the parent's field that holds the key.
+    /// For a node type: the parent's field that holds the key, such as `sellerId` or `party.ref`.
     pub(crate) from: Option<String>,
-    /// For a root field: the parent's field that fills each argument.
+    /// For a root field: the parent's field that fills each argument, or each input field such as `where.buyerId`.
     #[serde(default)]
-    pub(crate) args: BTreeMap<String, String>,
+    pub(crate) args: BTreeMap<String, LinkArgument>,
+    /// For a root field: constants for further arguments or input fields.
+    #[serde(default)]
+    pub(crate) values: BTreeMap<String, serde_json::Value>,
     /// The new field's description.
     pub(crate) description: Option<String>,
+}
+
+/// TOML reads a dotted key without quotes as tables.
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "the name of a field of the link's parent")]
+pub(crate) enum LinkArgument {
+    Field(String),
+    Nested(BTreeMap<String, LinkArgument>),
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]

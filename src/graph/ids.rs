@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 
 use apollo_compiler::ast::Type;
 
-use super::model::{Graph, IdUse, Provider, ServiceId, TypeId};
+use super::model::{Graph, IdUse, IdWatch, Provider, ServiceId, TypeId};
 use crate::config::{Dialect, KeyFormat};
 use crate::fault::{Code, GatewayError, excerpt};
 use crate::id::{Buffer, IdParts, RelayId, read_relay_id};
@@ -233,6 +233,23 @@ impl Graph {
             );
         } else if names_type(Dialect::Relay) {
             self.warn_of_ids(provider, ty, "look like Relay's, but its `ids` setting is \"local\"; if others know the bare key, set `ids = \"relay\"`");
+        }
+    }
+
+    /// Warns once for each place where a global id goes to a service that does not know such ids.
+    pub(crate) fn check_text(&self, service: ServiceId, watch: &IdWatch, text: &str) {
+        const LONGEST_ID: usize = 256;
+        if text.len() > LONGEST_ID || text.contains(' ') || watch.has_warned.load(Ordering::Relaxed) {
+            return;
+        }
+        if let Ok(Some(node)) = self.read_global_id(text, &mut Buffer::new())
+            && !watch.has_warned.swap(true, Ordering::Relaxed)
+        {
+            let (name, coordinate, ty) = (self.service_name(service), &watch.coordinate, &self[node.ty].name);
+            tracing::warn!(
+                "a global id of a `{ty}` went to the service `{name}` untranslated, as `{coordinate}`; if that takes \
+                 ids, set `id_types.\"{coordinate}\" = \"{ty}\"` under `[services.{name}]`"
+            );
         }
     }
 

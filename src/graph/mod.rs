@@ -15,9 +15,9 @@ mod site;
 pub(crate) use ids::{Identified, KeyTarget};
 pub(crate) use input::{InputCheck, InputTypes, InputValue, Mismatch, Slot, ValueForm, VariableUse};
 pub(crate) use model::{
-    Batching, CacheRule, DirectiveSource, FieldDef, FieldKind, FieldSet, FieldSource, Graph, IdUse, InputSource,
-    KeyNames, Kind, Nature, NodeInfo, OrderedMap, Provider, Relation, RelationId, Resolver, ServiceId, ServiceInfo,
-    TypeDef, TypeId, TypeSource, Via,
+    Batching, CacheRule, DirectiveSource, FieldDef, FieldKind, FieldSet, FieldSource, Graph, IdUse, IdWatch,
+    InputSource, KeyNames, Kind, LinkFilling, Nature, NodeInfo, OrderedMap, Provider, Relation, RelationId, Resolver,
+    ServiceId, ServiceInfo, TypeDef, TypeId, TypeSource, Via,
 };
 pub(crate) use names::{is_filler, is_id_word, plain_name, sounds_like_a_create, sounds_like_a_delete, words_of};
 pub(crate) use router::{Router, Supply, Typing};

@@ -201,11 +201,22 @@ pub(crate) enum FieldKind {
     LinkToNode {
         from: FieldSet,
     },
-    /// A link that calls a `Query` field; each field of `arguments` is aliased to the argument it fills.
+    /// A link that calls a `Query` field with the parent's fields in `arguments`.
     LinkToRoot {
         field: Name,
         arguments: FieldSet,
+        filling: Arc<LinkFilling>,
     },
+}
+
+/// How a link fills the arguments of the field that it calls.
+pub(crate) struct LinkFilling {
+    /// The stitched names of the arguments that it fills.
+    pub(crate) parameters: Vec<Name>,
+    /// For each field that goes in, the stitched names on the way to its place: an argument's, and then input fields'.
+    pub(crate) places: Vec<Vec<Name>>,
+    /// The JSON of the parameters, a line for each, cut where a field's value goes.
+    pub(crate) frame: Arc<[String]>,
 }
 
 /// A field as one service declares it.
@@ -235,8 +246,18 @@ pub(crate) struct InputSource {
     pub(crate) target: TypeId,
     pub(crate) default: Option<Node<Value>>,
     pub(crate) id: IdUse,
-    /// The entity that `id_types` says this is a key of. Such a key is passed on as it is.
+    /// What `id_types` names, if that is no node type: an entity, whose key is passed on as it is, or an interface or
+    /// a union, which the id must be of.
     pub(crate) key_of: Option<TypeId>,
+    /// For text that is not taken for an id.
+    pub(crate) watch: Option<Arc<IdWatch>>,
+}
+
+/// Lets the log say once that a global id has reached a service untranslated.
+pub(crate) struct IdWatch {
+    /// In the service's own names, as `id_types` takes it.
+    pub(crate) coordinate: String,
+    pub(crate) has_warned: AtomicBool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -368,6 +389,16 @@ impl Graph {
     /// The `Query` field that a link calls, as its service declares it.
     pub(crate) fn link_target(&self, field: &str) -> Option<&FieldSource> {
         self[self.root(OperationType::Query)?].fields.get(field)?.sources.iter().find(|source| !source.is_external)
+    }
+
+    /// The argument or input field of a link's target that a field of the parent fills.
+    pub(crate) fn link_place<'g>(&'g self, called: &'g FieldSource, place: &[Name]) -> Option<&'g InputSource> {
+        let (argument, inner) = place.split_first()?;
+        let mut input = called.arguments.iter().find(|input| input.name == *argument)?;
+        for name in inner {
+            input = self[input.target].source(called.service)?.inputs.iter().find(|input| input.name == *name)?;
+        }
+        Some(input)
     }
 
     /// Whether a fragment on `condition` applies to every value of `ty`.

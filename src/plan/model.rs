@@ -257,6 +257,8 @@ pub(crate) struct JoinInput {
 pub(crate) struct Receiver {
     pub(crate) target: KeyTarget,
     pub(crate) id: IdUse,
+    /// A link takes the one scalar at the bottom of its input, without the objects around it.
+    pub(crate) takes_innermost: bool,
 }
 
 pub(crate) struct Fetch {
@@ -298,8 +300,10 @@ pub(crate) enum Call {
 
 pub(crate) struct FieldCall {
     pub(crate) field: Name,
-    /// The name and type of the argument that each input fills.
+    /// The name and type of each argument that the inputs fill.
     pub(crate) parameters: Vec<(Name, String)>,
+    /// For a link, the JSON around its inputs. Otherwise each input is one argument.
+    pub(crate) frame: Option<Arc<[String]>>,
     pub(crate) batching: Batching,
     /// For `_entities`: the inputs go in one object with this `__typename`.
     pub(crate) representation: Option<Name>,

@@ -61,6 +61,7 @@ fn ids_without_nodes(model: &Model<'_>, nodes: &NodeTypes, report: &mut Report) 
 
 fn untyped_ids(model: &Model<'_>, merged: &Merged<'_>, report: &mut Report) {
     const MOST_LINES: usize = 40;
+    let is_untyped = |member: &Member| member.id == IdMark::Untyped && member.key_of.is_none();
     let mut found = Vec::new();
     for (ty, member) in visible_members(model).filter(|(ty, _)| ty.kind != Kind::Interface) {
         let is_shown = merged
@@ -70,13 +71,11 @@ fn untyped_ids(model: &Model<'_>, merged: &Merged<'_>, report: &mut Report) {
             .is_some_and(|member| member.is_visible);
         let is_own_id =
             ty.kind == Kind::Object && (member.own == "id" || member.own == "_id" || member.federation.is_key);
-        if is_shown && member.id == IdMark::Untyped && !is_own_id && member.own != "clientMutationId" {
+        if is_shown && is_untyped(member) && !is_own_id && member.own != "clientMutationId" {
             found.push((format!("{}.{}", ty.own, member.own), &member.own));
         }
-        let arguments = member
-            .arguments
-            .iter()
-            .filter(|argument| is_shown && argument.id == IdMark::Untyped && !argument.is_hidden);
+        let arguments =
+            member.arguments.iter().filter(|argument| is_shown && is_untyped(argument) && !argument.is_hidden);
         found
             .extend(arguments.map(|argument| (format!("{}.{}({}:)", ty.own, member.own, argument.own), &argument.own)));
     }

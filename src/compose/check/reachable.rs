@@ -134,7 +134,7 @@ impl<'a> Checker<'a> {
                     self.enter_by_id(field.target, &format!("the link `{}.{name}`", graph[ty].name), report);
                     self.router.can_supply(&mut site, from, Restriction::input(None))
                 }
-                FieldKind::LinkToRoot { field: called, arguments } => {
+                FieldKind::LinkToRoot { field: called, arguments, .. } => {
                     next.extend(graph.link_target(called).map(Holder::of_field));
                     self.router.can_supply(&mut site, arguments, Restriction::input(None))
                 }

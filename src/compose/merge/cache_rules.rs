@@ -131,7 +131,12 @@ fn read_relation(
     let leads_to_parent = |def: &FieldDef| {
         let needs_arguments =
             def.sources.iter().flat_map(|it| &it.arguments).any(|it| it.own_type.is_non_null() && it.default.is_none());
-        let is_held = matches!(def.kind, FieldKind::Served | FieldKind::LinkToNode { .. });
+        let is_held = match &def.kind {
+            FieldKind::LinkToNode { from } => {
+                from.iter().filter_map(Selection::as_field).all(|key| key.selection_set.is_empty())
+            }
+            kind => matches!(kind, FieldKind::Served),
+        };
         is_held && !def.ty.is_list() && !needs_arguments && parents.iter().any(|&ty| graph.applies(referred(def), ty))
     };
     let fields = &graph[child].fields;

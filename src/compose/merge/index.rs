@@ -1,6 +1,6 @@
 //! Builds the [`Graph`] from the merged types.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use apollo_compiler::ast::Selection;
 use apollo_compiler::validation::Valid;
@@ -11,10 +11,10 @@ use super::model::{Declaration, Merged, MergedMember, MergedType};
 use crate::compose::read::{Definition, IdMark, Lookup, Member, Model, ROOT_NAMES, field_set};
 use crate::compose::report::Report;
 use crate::compose::reshape::NodeTypes;
-use crate::config::Diagnostic;
+use crate::config::{Diagnostic, Dialect};
 use crate::graph::{
-    Batching, DirectiveSource, FieldDef, FieldSet, FieldSource, Graph, IdUse, InputSource, KeyNames, Kind, Nature,
-    NodeInfo, OrderedMap, Resolver, ServiceInfo, TypeDef, TypeId, TypeSource, Via,
+    Batching, DirectiveSource, FieldDef, FieldSet, FieldSource, Graph, IdUse, IdWatch, InputSource, KeyNames, Kind,
+    Nature, NodeInfo, OrderedMap, Resolver, ServiceInfo, TypeDef, TypeId, TypeSource, Via,
 };
 use crate::id::GlobalPrefix;
 
@@ -82,7 +82,9 @@ impl Indexer<'_> {
         let directives = model.directives.iter().map(|directive| {
             let source = DirectiveSource {
                 locations: directive.locations.clone(),
-                arguments: self.inputs(model, &directive.signature.arguments),
+                arguments: self.inputs(model, &directive.signature.arguments, |own| {
+                    format!("@{}({own}:)", directive.signature.own)
+                }),
             };
             (directive.signature.name.clone(), source)
         });
@@ -153,7 +155,11 @@ impl Indexer<'_> {
             own: ty.own.clone(),
             possible: possible.into_iter().filter_map(|own| self.id_in(model, own)).collect(),
             interfaces: interfaces.iter().filter_map(|own| self.id_in(model, own)).collect(),
-            inputs: if ty.kind == Kind::Input { self.inputs(model, &ty.members) } else { Vec::new() },
+            inputs: if ty.kind == Kind::Input {
+                self.inputs(model, &ty.members, |own| format!("{}.{own}", ty.own))
+            } else {
+                Vec::new()
+            },
             dialect: model.type_settings(&ty.own).and_then(|settings| settings.ids).unwrap_or(model.settings.ids),
             is_interface_object: ty.is_interface_object,
             is_private: ty.is_private,
@@ -190,7 +196,10 @@ impl Indexer<'_> {
         }
     }
 
-    fn input(&self, model: &Model<'_>, input: &Member) -> Option<InputSource> {
+    fn input(&self, model: &Model<'_>, input: &Member, coordinate: impl Fn() -> String) -> Option<InputSource> {
+        let is_text = matches!(model.types[input.target()].kind, Kind::String | Kind::Scalar);
+        let is_watched =
+            is_text && input.id == IdMark::NotAnId && self.nodes.is_exposed && model.settings.ids != Dialect::Global;
         Some(InputSource {
             name: input.name.clone(),
             own: input.own.clone(),
@@ -199,11 +208,18 @@ impl Indexer<'_> {
             default: input.default.clone(),
             id: self.id_use(&input.id, None),
             key_of: input.key_of.as_ref().and_then(|name| self.id(name)),
+            watch: if is_watched {
+                Some(Arc::new(IdWatch { coordinate: coordinate(), has_warned: false.into() }))
+            } else {
+                None
+            },
         })
     }
 
-    fn inputs(&self, model: &Model<'_>, inputs: &[Member]) -> Vec<InputSource> {
-        inputs.iter().filter(|input| !input.is_hidden).filter_map(|input| self.input(model, input)).collect()
+    /// `coordinate` gives the coordinate of an input by its own name.
+    fn inputs(&self, model: &Model<'_>, inputs: &[Member], coordinate: impl Fn(&Name) -> String) -> Vec<InputSource> {
+        let shown = inputs.iter().filter(|input| !input.is_hidden);
+        shown.filter_map(|input| self.input(model, input, || coordinate(&input.own))).collect()
     }
 
     fn field_def(&mut self, parent: &MergedType<'_>, field: &MergedMember<'_>) -> Option<FieldDef> {
@@ -245,7 +261,7 @@ impl Indexer<'_> {
             own: member.own.clone(),
             own_type: member.own_type.clone(),
             target: if returned.kind.is_composite() { self.id_in(model, &returned.own)? } else { stitched_target },
-            arguments: self.inputs(model, &member.arguments),
+            arguments: self.inputs(model, &member.arguments, |own| format!("{}.{}({own}:)", ty.own, member.own)),
             id: self.id_use(if is_node_id { &IdMark::Own } else { &member.id }, self.id(&parent.name)),
             is_hidden: member.is_hidden || yields || marks.is_overridden,
             is_private: member.is_private,
@@ -318,7 +334,8 @@ impl Indexer<'_> {
         let is_returned = returned.own == ty.own
             || ty.related.contains(&returned.own)
             || (returned.kind == Kind::Union && returned.related.contains(&ty.own));
-        let argument = self.input(model, field.arguments.iter().find(|argument| argument.own == lookup.argument)?)?;
+        let argument = field.arguments.iter().find(|argument| argument.own == lookup.argument)?;
+        let argument = self.input(model, argument, || format!("Query.{}({}:)", field.own, argument.own))?;
         let key = vec![field_set::leaf(&argument.own, &self.nodes.id_field)];
         let argument = Some(InputSource { id: IdUse::Reference(id), ..argument });
         if !is_returned {

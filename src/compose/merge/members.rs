@@ -1,7 +1,7 @@
 //! Merges the declarations of one field, argument or enum value. Nothing wins silently.
 
 use apollo_compiler::ast::{Type, Value};
-use apollo_compiler::{Name, Node};
+use apollo_compiler::{Name, Node, name};
 use foldhash::{HashMap, HashSet};
 
 use super::model::{Declaration, MergedMember, MergedType};
@@ -89,6 +89,18 @@ pub(crate) fn rename_type(model: &Model<'_>, ty: &Definition) -> String {
     )
 }
 
+/// A cursor is an opaque string, whatever scalar a service declares for it.
+fn merge_cursors(so_far: &Type, all: &[Declaration<'_>], part: &Declaration<'_>) -> Option<Type> {
+    let is_cursor = |part: &Declaration<'_>| {
+        let is_text = matches!(part.model.types[part.member.target()].kind, Kind::String | Kind::Id | Kind::Scalar);
+        is_text && part.ty.name == "PageInfo" && ["startCursor", "endCursor"].contains(&part.member.name.as_str())
+    };
+    if !all.iter().all(is_cursor) {
+        return None;
+    }
+    Position::Output.merge_types(&rewrap(so_far, name!("String")), &rewrap(&part.member.ty, name!("String")))
+}
+
 /// Subgraphs keep only the arguments that all of them have.
 fn is_dropped(ty: &MergedType<'_>, field: &Member, argument: &Member) -> bool {
     let lacks_it = |other: &Member| {
@@ -163,7 +175,8 @@ impl Conflicts {
         let (mut ty, mut default) = (first.member.ty.clone(), first.default());
         for part in &counted[1..] {
             let (a, b) = (first.model.name, part.model.name);
-            match self.merge_types(&ty, part, position, first.model.is_subgraph()) {
+            let merged = self.merge_types(&ty, part, position, first.model.is_subgraph());
+            match merged.or_else(|| merge_cursors(&ty, &counted, part)) {
                 Some(merged) => ty = merged,
                 None => conflict(
                     format!("`{coordinate}` is `{}` in `{a}` and `{}` in `{b}`", first.member.ty, part.member.ty),

@@ -1,6 +1,8 @@
 //! Works out what each type is to the cache, and what each service's names say of its keys.
 
+use apollo_compiler::Name;
 use apollo_compiler::ast::OperationType;
+use apollo_compiler::ast::Selection;
 use foldhash::HashSet;
 
 use crate::graph::{
@@ -20,8 +22,8 @@ pub(super) fn classify(graph: &mut Graph) {
         graph.types[index].listed = listed_types(graph, &graph.types[index]);
     }
     for index in 0..graph.types.len() {
-        for (field, ty) in foreign_keys(graph, &graph.types[index]) {
-            graph.types[index].fields.entry(field).and_modify(|def| def.refers_to = Some(ty));
+        for (holder, field, ty) in foreign_keys(graph, TypeId::new(index)) {
+            graph.types[holder.index()].fields.entry(field).and_modify(|def| def.refers_to = Some(ty));
         }
     }
     for service in graph.services.indices() {
@@ -74,28 +76,38 @@ fn listed_types(graph: &Graph, def: &TypeDef) -> Vec<TypeId> {
     listed
 }
 
-/// The fields that the links of a type take for keys, each with the node type.
-fn foreign_keys(graph: &Graph, def: &TypeDef) -> Vec<(apollo_compiler::Name, TypeId)> {
-    let mut keys = Vec::new();
-    for link in def.fields.values() {
+/// The fields that the links of a type take for keys: each one's type and name, and the node type that it refers to.
+fn foreign_keys(graph: &Graph, parent: TypeId) -> Vec<(TypeId, Name, TypeId)> {
+    let mut inputs = Vec::new();
+    for link in graph[parent].fields.values() {
         match &link.kind {
-            FieldKind::LinkToNode { from } => {
-                keys.extend(from.iter().filter_map(|it| Some((it.as_field()?.name.clone(), link.target))))
-            }
-            FieldKind::LinkToRoot { field, arguments } => {
-                for bound in arguments.iter().filter_map(|it| it.as_field()) {
-                    let mut declared = graph.link_target(field).into_iter().flat_map(|called| &called.arguments);
-                    if let Some(IdUse::Reference(ty)) =
-                        declared.find(|it| it.name == *bound.response_name()).map(|it| it.id)
-                    {
-                        keys.push((bound.name.clone(), ty));
+            FieldKind::LinkToNode { from } => inputs.extend(from.iter().map(|input| (input, link.target))),
+            FieldKind::LinkToRoot { field, arguments, filling } => {
+                for (input, place) in arguments.iter().zip(&filling.places) {
+                    let receiver = graph.link_target(field).and_then(|called| graph.link_place(called, place));
+                    if let Some(IdUse::Reference(ty)) = receiver.map(|receiver| receiver.id) {
+                        inputs.push((input, ty));
                     }
                 }
             }
             _ => {}
         }
     }
+    let mut keys = Vec::new();
+    for (input, referred) in inputs {
+        if let Some((holder, name)) = innermost_field(graph, parent, input) {
+            keys.extend(graph[holder].possible.iter().map(|&ty| (ty, name.clone(), referred)));
+        }
+    }
     keys
+}
+
+fn innermost_field<'s>(graph: &Graph, parent: TypeId, selection: &'s Selection) -> Option<(TypeId, &'s Name)> {
+    let field = selection.as_field()?;
+    match field.selection_set.first() {
+        Some(inner) => innermost_field(graph, graph[parent].fields.get(&field.name)?.target, inner),
+        None => Some((parent, &field.name)),
+    }
 }
 
 fn key_names(graph: &Graph, service: ServiceId) -> KeyNames {

@@ -5,7 +5,7 @@ use apollo_compiler::{Name, name};
 use super::owners::NodeTypes;
 use crate::compose::read::{Coordinate, IdMark, Lookup, Model, rewrap};
 use crate::compose::report::Report;
-use crate::config::Diagnostic;
+use crate::config::{Diagnostic, Dialect};
 use crate::graph::{Batching, Kind};
 
 pub(crate) fn type_ids(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut Report) {
@@ -35,7 +35,10 @@ pub(crate) fn type_ids(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut Re
     for (text, target) in &settings.id_types {
         match read_id_type(model, text, target, nodes) {
             Ok(Some((at, name))) if !nodes.types.contains_key(&name) => {
-                model.change(&at, |member| member.key_of = Some(name.clone()))
+                model.change(&at, |member| member.key_of = Some(name.clone()));
+                if nodes.of_abstract.contains_key(&name) {
+                    mark(model, &at, IdMark::Untyped, nodes);
+                }
             }
             Ok(Some((at, name))) => {
                 if let Some(reason) = contradiction(model, &at, &name, &lookups) {
@@ -167,12 +170,25 @@ fn read_id_type(
     let is_input = at.argument.is_some() || ty.kind == Kind::Input;
     let other =
         model.types.get(target).filter(|ty| ty.kind == Kind::Object && !ty.is_hidden && !model.is_root(&ty.own));
+    if let Some((name, members)) = nodes.of_abstract.get_key_value(stitched) {
+        return match &members[..] {
+            [only] => Ok(Some((at, only.clone()))),
+            _ if is_input || model.settings.ids != Dialect::Local => Ok(Some((at, name.clone()))),
+            _ => {
+                let message = format!(
+                    "`{text}` of `{}` gives bare keys, which do not say which type of `{target}` they refer to",
+                    model.name
+                );
+                Err(model.config_error(&path, message))
+            }
+        };
+    }
     match (nodes.types.get_key_value(stitched), other) {
         (Some((name, _)), _) => Ok(Some((at, name.clone()))),
         (None, Some(other)) if is_input && !other.keys.is_empty() => Ok(Some((at, other.name.clone()))),
         _ if !model.config.settings.node.enabled => Ok(None),
         _ => Err(model
             .config_error(&path, format!("`{target}` is not a node type"))
-            .suggesting(target, nodes.types.keys().map(Name::as_str))),
+            .suggesting(target, nodes.types.keys().chain(nodes.of_abstract.keys()).map(Name::as_str))),
     }
 }

@@ -23,6 +23,7 @@ pub(crate) fn reshape(config: &Config, models: &mut [Model<'_>], report: &mut Re
     federation_1::adopt_keys(models);
     let nodes = owners::node_types(config, models, report);
     for model in models.iter_mut() {
+        naming::prefix_root_fields(model, &nodes, report);
         naming::name_members(model, report);
         nodes::shape_nodes(model, &nodes, report);
         lookups::type_ids(model, &nodes, report);

@@ -1,8 +1,10 @@
-//! `prefix`, `rename` and `hide`.
+//! `prefix`, `root_prefix`, `rename` and `hide`.
 
 use apollo_compiler::{Name, name};
 use foldhash::{HashMap, HashSet};
 
+use super::nodes::relay_fields;
+use super::owners::NodeTypes;
 use crate::compose::read::{BUILT_IN_SCALARS, IdMark, Member, Model, ROOT_NAMES, rewrap};
 use crate::compose::report::{Report, listed};
 use crate::config::Diagnostic;
@@ -72,6 +74,35 @@ pub(crate) fn name_types(model: &mut Model<'_>, report: &mut Report) {
                     .config_error(&["rename"], message)
                     .with_help(model.fix("rename one", &format!("rename = {{ {movable} = \"Other{movable}\" }}"))),
             );
+        }
+    }
+}
+
+/// The name of a root field under a prefix. After an underscore, as in `shop_`, the field keeps its first letter.
+pub(crate) fn with_root_prefix(prefix: &str, field: &str) -> String {
+    let mut letters = field.chars();
+    match letters.next() {
+        Some(first) if !prefix.ends_with('_') => format!("{prefix}{}{}", first.to_ascii_uppercase(), letters.as_str()),
+        _ => format!("{prefix}{field}"),
+    }
+}
+
+/// Leaves out the fields that the gateway replaces, and `query: Query`, which is the same in every service.
+pub(crate) fn prefix_root_fields(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut Report) {
+    let Some(prefix) = model.settings.root_prefix.as_ref().filter(|prefix| !prefix.is_empty()) else { return };
+    if let Err(problem) = new_name(model, prefix, &["root_prefix"]) {
+        return report.add(problem);
+    }
+    let replaced = if nodes.is_exposed { relay_fields(model) } else { Vec::new() };
+    let query = model.roots[0].clone();
+    for root in model.roots.clone().into_iter().flatten() {
+        let is_query = Some(&root) == query.as_ref();
+        for field in model.types.get_mut(&root).into_iter().flat_map(|ty| &mut ty.members) {
+            let leads_to_root = *field.target() == root && field.arguments.is_empty();
+            let is_kept = is_query && (leads_to_root || replaced.iter().any(|lookup| lookup.field == field.own));
+            if !is_kept && !field.own.starts_with("__") {
+                field.name = Name::new_unchecked(&with_root_prefix(prefix, &field.own));
+            }
         }
     }
 }

@@ -134,7 +134,7 @@ fn find_node_fields(model: &mut Model<'_>, nodes: &NodeTypes) {
 }
 
 /// The service's `nodes` and `node`, unless they only share Relay's names.
-fn relay_fields(model: &Model<'_>) -> Vec<Lookup> {
+pub(super) fn relay_fields(model: &Model<'_>) -> Vec<Lookup> {
     let read = |(own, batching)| {
         let field = model.query()?.member(own)?;
         let is_batch = batching == Batching::ByPosition;

@@ -11,6 +11,8 @@ use crate::graph::{Kind, OrderedMap, ServiceId};
 pub(crate) struct NodeTypes {
     /// By stitched name.
     pub(crate) types: OrderedMap<Name, NodeType>,
+    /// The node types of each interface and union that has some, by stitched name.
+    pub(crate) of_abstract: OrderedMap<Name, Vec<Name>>,
     /// Whether clients get global ids, `Node` and `node`.
     pub(crate) is_exposed: bool,
     /// The stitched name of the field that identifies a node. Unless nodes are exposed, it is hidden.
@@ -73,7 +75,26 @@ pub(crate) fn node_types(config: &Config, models: &[Model<'_>], report: &mut Rep
     let is_exposed = is_enabled && !types.is_empty();
     let id_field =
         if is_exposed { Name::new_unchecked(&config.settings.node.id_field) } else { name!("_nodestitch_id") };
-    NodeTypes { types, is_exposed, id_field }
+    NodeTypes { of_abstract: group_by_abstract_type(models, &types), types, is_exposed, id_field }
+}
+
+fn group_by_abstract_type(models: &[Model<'_>], nodes: &OrderedMap<Name, NodeType>) -> OrderedMap<Name, Vec<Name>> {
+    let mut groups: OrderedMap<Name, Vec<Name>> = OrderedMap::default();
+    if !nodes.is_empty() {
+        groups.insert(name!("Node"), nodes.keys().cloned().collect());
+    }
+    for (model, ty) in models.iter().flat_map(|model| model.types.values().map(move |ty| (model, ty))) {
+        for related in ty.related.iter().filter_map(|own| model.types.get(own)) {
+            let (outer, member) = if ty.kind == Kind::Union { (ty, related) } else { (related, ty) };
+            if !outer.is_hidden && !member.is_hidden && outer.name != "Node" && nodes.contains_key(&member.name) {
+                let members = groups.entry(outer.name.clone()).or_default();
+                if !members.contains(&member.name) {
+                    members.push(member.name.clone());
+                }
+            }
+        }
+    }
+    groups
 }
 
 fn node_type(name: &Name, all: &[Declaration<'_>], report: &mut Report) -> NodeType {

@@ -55,7 +55,10 @@ pub(crate) fn write_join_key<'a>(
     out: &mut Vec<u8>,
 ) -> Result<(), KeyError> {
     let fetch = &walk.data.plan().fetches[join.fetch];
-    let representation = if let Call::Field(call) = &fetch.call { call.representation.as_ref() } else { None };
+    let (representation, frame) = match &fetch.call {
+        Call::Field(call) => (call.representation.as_ref(), call.frame.as_deref()),
+        _ => (None, None),
+    };
     if let Some(type_name) = representation {
         out.extend_from_slice(b"{\"__typename\":\"");
         out.extend_from_slice(type_name.as_bytes());
@@ -67,6 +70,8 @@ pub(crate) fn write_join_key<'a>(
         if representation.is_some() {
             out.push(b',');
             write_key(out, &input.name);
+        } else if let Some(frame) = frame {
+            out.extend_from_slice(frame[index].as_bytes());
         } else if index > 0 {
             out.push(SEPARATOR);
         }
@@ -83,6 +88,8 @@ pub(crate) fn write_join_key<'a>(
     }
     if representation.is_some() {
         out.push(b'}');
+    } else if let Some([.., end]) = frame {
+        out.extend_from_slice(end.as_bytes());
     }
     // Part of a compound entity key may be null.
     let is_null = if representation.is_some() { nulls == join.key_length } else { nulls > 0 };
@@ -254,6 +261,13 @@ impl<'a> Visitor<'a> for KeyWriter<'_> {
         match walk.data.admission(object) {
             Admission::Pending => return Err(KeyError::Pending(object.record)),
             Admission::Refused => self.out.extend_from_slice(b"null"),
+            Admission::Admitted
+                if matches!(self.spelling, Spelling::For(_, Some(Receiver { takes_innermost: true, .. }))) =>
+            {
+                for field in object.plan.output.fields.iter().map(|&id| &object.plan.fields[id]) {
+                    self.field_value(walk, object, field, walk.find(object, field)?)?;
+                }
+            }
             Admission::Admitted => {
                 let is_abstract = walk.data.graph()[spot.field.target].kind != Kind::Object;
                 self.fields(walk, object, object.plan.output.fields[..].into(), is_abstract)?;

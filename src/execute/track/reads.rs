@@ -10,7 +10,7 @@ use crate::execute::fetch::Fetcher;
 use crate::execute::respond::is_of_its_type;
 use crate::graph::{CacheRule, Graph, IdUse, Nature, RelationId, ServiceId, TypeId};
 use crate::json::Ref;
-use crate::plan::{FieldPlan, Group, Join, JoinInput, Leaf, ObjectPlan, Read, Source, Tracking};
+use crate::plan::{FieldPlan, Group, Join, JoinInput, Leaf, ObjectPlan, Read, Receiver, Source, Tracking};
 use crate::upstream::Freshness;
 
 const STEPS_PER_OBJECT: usize = 12;
@@ -169,17 +169,21 @@ impl<'a> Reads<'a> {
 
     /// What a join gives depends on all that goes into it, and on the nodes that a link's arguments name.
     fn input(&mut self, walk: Walk<'_, 'a>, object: Object<'a>, input: &JoinInput) -> Result<(), Halt> {
-        let field = &object.plan.fields[input.field];
-        match (&field.source, input.receiver.map(|receiver| receiver.id)) {
+        let (field, outer) = (&object.plan.fields[input.field], self.referred);
+        match (&field.source, input.receiver) {
             (Source::Leaf(_, Leaf { id: IdUse::Own(_), .. }), _) => {
                 self.apply(field.rule.as_deref());
                 return walk.budget.spend(1);
             }
-            (Source::Leaf(..), Some(IdUse::Reference(ty))) => self.referred = Some(ty),
+            (source, Some(Receiver { id: IdUse::Reference(ty), takes_innermost, .. }))
+                if takes_innermost || matches!(source, Source::Leaf(..)) =>
+            {
+                self.referred = Some(ty)
+            }
             _ => {}
         }
         walk.fields(self, object, &[input.field])?;
-        self.referred = None;
+        self.referred = outer;
         Ok(())
     }
 

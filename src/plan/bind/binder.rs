@@ -68,6 +68,9 @@ impl<'a> Binder<'a> {
             Input::Text(text) | Input::Number(text) | Input::WrittenNumber(text) => {
                 let nodes_before = self.bound.nodes.len();
                 if receiver.id == IdUse::NotAnId {
+                    if let Some(watch) = &receiver.watch {
+                        self.graph.check_text(self.service, watch, text);
+                    }
                     self.verbatim(value);
                 } else {
                     self.id(value, text, receiver, names)?;
@@ -111,7 +114,7 @@ impl<'a> Binder<'a> {
             name: names.own.unwrap_or(&receiver.own).clone(),
             parent: names.parent.cloned(),
             is_id,
-            of: receiver.key_of.or_else(spelled),
+            of: receiver.key_of.filter(|&ty| self.graph[ty].kind == Kind::Object).or_else(spelled),
             key_hash: node.map_or_else(|| key_hash(text.as_bytes()), |node| node.key_hash),
         });
     }
@@ -164,13 +167,14 @@ impl<'a> Binder<'a> {
         let found = graph.read_global_id(id, &mut global)?;
         let node = found.or_else(|| graph.read_service_id(self.service.into(), receiver.id, id.as_bytes(), &mut own));
 
+        let allowed = expected.or(receiver.key_of.filter(|&ty| graph[ty].kind != Kind::Object));
+        if let Some((allowed, node)) = allowed.zip(node)
+            && !graph.applies(allowed, node.ty)
+        {
+            let (given, wanted) = (&graph[node.ty].name, &graph[allowed].name);
+            return Err(invalid(format!("names a `{given}`, but `{}` takes a `{wanted}`", receiver.name)));
+        }
         if let Some((expected, node)) = expected.zip(node) {
-            if node.ty != expected {
-                return Err(invalid(format!(
-                    "names a `{}`, but `{}` takes a `{}`",
-                    graph[node.ty].name, receiver.name, graph[expected].name
-                )));
-            }
             // An id that names one of the services was meant as a global id, not as a key.
             let names_service = || {
                 Dialect::Global

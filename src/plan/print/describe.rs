@@ -8,8 +8,8 @@ use indexmap::IndexSet;
 
 use crate::graph::{Batching, Graph};
 use crate::plan::model::{
-    Call, FragmentId, Gate, GateKind, Join, JoinInput, Lane, ObjectId, ObjectPlan, PartId, Plan, ShapeId, Source, Text,
-    Variable, VariableId,
+    Call, FieldPlan, FragmentId, Gate, GateKind, Join, JoinInput, Lane, ObjectId, ObjectPlan, PartId, Plan, ShapeId,
+    Source, Text, Variable, VariableId,
 };
 
 struct Describer<'a> {
@@ -108,12 +108,15 @@ impl Describer<'_> {
             Call::Field(call) => {
                 let parameters: Vec<String> = match (&call.representation, call.batching) {
                     (Some(_), _) => vec![format!("representations: [{}]", inputs.join(" "))],
-                    (_, Batching::Single) => call
-                        .parameters
-                        .iter()
-                        .zip(&inputs)
-                        .map(|((name, _), input)| format!("{name}: {input}"))
-                        .collect(),
+                    (_, Batching::Single) => {
+                        let values =
+                            call.frame.as_deref().map_or_else(|| inputs.clone(), |frame| framed(frame, &inputs));
+                        call.parameters
+                            .iter()
+                            .zip(values)
+                            .map(|((name, _), value)| format!("{name}: {value}"))
+                            .collect()
+                    }
                     _ => call
                         .parameters
                         .iter()
@@ -138,7 +141,28 @@ impl Describer<'_> {
     }
 
     fn input_name(&self, object: &ObjectPlan, input: &JoinInput) -> String {
-        let field = &object.fields[input.field];
-        field.reads().first().and_then(|read| read.alias.as_ref()).unwrap_or(&field.key).to_string()
+        self.field_name(&object.fields[input.field], input.receiver.is_some_and(|receiver| receiver.takes_innermost))
     }
+
+    fn field_name(&self, field: &FieldPlan, to_innermost: bool) -> String {
+        let name = field.reads().first().and_then(|read| read.alias.as_ref()).unwrap_or(&field.key);
+        let inner = match field.source {
+            Source::Composite(_, shape) if to_innermost => self.plan.shapes[shape].variants.0.first(),
+            _ => None,
+        };
+        let inner = inner.map(|&(_, object)| &self.plan.objects[object]);
+        match inner.and_then(|object| Some(&object.fields[*object.output.fields.first()?])) {
+            Some(inner) => format!("{name}.{}", self.field_name(inner, true)),
+            None => name.to_string(),
+        }
+    }
+}
+
+/// The value of each of a link's parameters, with its inputs in their places.
+fn framed(frame: &[String], inputs: &[String]) -> Vec<String> {
+    let pieces = frame
+        .iter()
+        .enumerate()
+        .flat_map(|(index, piece)| [piece.as_str(), inputs.get(index).map_or("", String::as_str)]);
+    pieces.collect::<String>().lines().map(str::to_owned).collect()
 }

@@ -1,10 +1,14 @@
 //! How a join calls its service, and what it selects there.
 
+use std::sync::Arc;
+
 use apollo_compiler::ast::Selection;
 use apollo_compiler::{Name, name};
 
 use super::selection::{Block, ItemId};
-use crate::graph::{Batching, FieldSource, Graph, InputSource, KeyTarget, Kind, Resolver, ServiceId, TypeId, Via};
+use crate::graph::{
+    Batching, FieldSource, Graph, InputSource, KeyTarget, Kind, LinkFilling, Resolver, ServiceId, TypeId, Via,
+};
 use crate::plan::model::{Call, FieldCall, JoinInput, Receiver};
 
 /// The call of a resolver for an object of type `ty`. Also tells each input what receives it.
@@ -22,7 +26,8 @@ pub(super) fn call_of(
         Via::Field { own, argument, returns_abstract, batching, .. } => {
             let mut call = plain_call(own.clone(), *batching);
             for (input, argument) in inputs.iter_mut().zip(argument) {
-                fill(&mut call, service, argument, input);
+                input.receiver = Some(receiver_of(service, argument));
+                call.parameters.push((argument.own.clone(), argument.own_type.to_string()));
             }
             if *returns_abstract {
                 call.expects = Some(own_name());
@@ -33,8 +38,11 @@ pub(super) fn call_of(
             for field in resolver.key.iter().chain(requires).filter_map(Selection::as_field) {
                 let source = graph[ty].fields.get(&field.name).and_then(|def| def.source(service));
                 for input in inputs.iter_mut().filter(|input| input.name == *field.response_name()) {
-                    input.receiver = source
-                        .map(|source| Receiver { target: KeyTarget::new(service, &source.own_type), id: source.id });
+                    input.receiver = source.map(|source| Receiver {
+                        target: KeyTarget::new(service, &source.own_type),
+                        id: source.id,
+                        takes_innermost: false,
+                    });
                 }
             }
             Call::Field(FieldCall {
@@ -46,24 +54,38 @@ pub(super) fn call_of(
     }
 }
 
-/// The call of a link's root field. It drops the inputs that the field does not take.
-pub(super) fn call_of_link(source: &FieldSource, inputs: &mut Vec<JoinInput>) -> Call {
-    let mut call = plain_call(source.own.clone(), Batching::Single);
-    inputs.retain_mut(|input| {
-        let Some(argument) = source.arguments.iter().find(|argument| argument.name == input.name) else { return false };
-        fill(&mut call, source.service, argument, input);
-        true
-    });
+/// The call of a link's root field. Also tells each input what receives it.
+pub(super) fn call_of_link(
+    graph: &Graph,
+    source: &FieldSource,
+    filling: &LinkFilling,
+    inputs: &mut [JoinInput],
+) -> Call {
+    let mut call =
+        FieldCall { frame: Some(Arc::clone(&filling.frame)), ..plain_call(source.own.clone(), Batching::Single) };
+    let filled = filling.parameters.iter().filter_map(|name| source.arguments.iter().find(|it| it.name == *name));
+    call.parameters.extend(filled.map(|argument| (argument.own.clone(), argument.own_type.to_string())));
+    for (input, place) in inputs.iter_mut().zip(&filling.places) {
+        let receiver = graph.link_place(source, place).map(|place| receiver_of(source.service, place));
+        input.receiver = receiver.map(|receiver| Receiver { takes_innermost: true, ..receiver });
+    }
     Call::Field(call)
 }
 
 fn plain_call(field: Name, batching: Batching) -> FieldCall {
-    FieldCall { field, parameters: Vec::new(), batching, representation: None, expects: None, row_id: None }
+    FieldCall {
+        field,
+        parameters: Vec::new(),
+        frame: None,
+        batching,
+        representation: None,
+        expects: None,
+        row_id: None,
+    }
 }
 
-fn fill(call: &mut FieldCall, service: ServiceId, argument: &InputSource, input: &mut JoinInput) {
-    input.receiver = Some(Receiver { target: KeyTarget::new(service, &argument.own_type), id: argument.id });
-    call.parameters.push((argument.own.clone(), argument.own_type.to_string()));
+fn receiver_of(service: ServiceId, input: &InputSource) -> Receiver {
+    Receiver { target: KeyTarget::new(service, &input.own_type), id: input.id, takes_innermost: false }
 }
 
 /// The selection that follows a resolver's call. `branches` are what an entity interface selects from each type.

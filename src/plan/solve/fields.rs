@@ -12,8 +12,8 @@ use super::draft::{JoinDraft, ObjectDraft, Rank};
 use super::selection::{Item, Rest};
 use super::workspace::{Demand, PlanError, Role, Workspace};
 use crate::graph::{
-    Access, Batching, FieldDef, FieldKind, FieldSource, Holder, IdUse, KeyTarget, Kind, Offer, Provider, Purpose,
-    Resolver, Restriction, Route, ServiceId, TypeDef, Via,
+    Access, Batching, FieldDef, FieldKind, FieldSource, Holder, IdUse, KeyTarget, Kind, LinkFilling, Offer, Provider,
+    Purpose, Resolver, Restriction, Route, ServiceId, TypeDef, Via,
 };
 use crate::plan::model::{
     Call, FieldId, FieldPlan, JoinInput, Lane, Leaf, PartId, Read, Receiver, Source, Variable, Wrapping,
@@ -175,11 +175,13 @@ impl<'a> FieldSolver<'_, 'a> {
                 let mut inputs = self.inputs(from, Restriction::input(None))?;
                 let target = KeyTarget::untyped(Provider::Gateway, false);
                 for input in &mut inputs {
-                    input.receiver = Some(Receiver { target, id: IdUse::Reference(def.target) });
+                    input.receiver = Some(Receiver { target, id: IdUse::Reference(def.target), takes_innermost: true });
                 }
                 self.by_id(def, collected, purpose, Call::IdsInField(def.target), inputs)
             }
-            FieldKind::LinkToRoot { field, arguments } => self.link_to_root(def, collected, purpose, field, arguments),
+            FieldKind::LinkToRoot { field, arguments, filling } => {
+                self.link_to_root(def, collected, purpose, field, arguments, filling)
+            }
         }
     }
 
@@ -337,6 +339,7 @@ impl<'a> FieldSolver<'_, 'a> {
         purpose: Purpose,
         called: &Name,
         bound: &'a [Selection],
+        filling: &LinkFilling,
     ) -> Result<Source, PlanError> {
         let source =
             self.work.graph.link_target(called).ok_or_else(|| PlanError::Unreachable(format!("Query.{called}")))?;
@@ -357,7 +360,7 @@ impl<'a> FieldSolver<'_, 'a> {
             })?);
         }
         let (provider, mut inputs) = (source.service.into(), self.inputs(bound, Restriction::input(None))?);
-        let call = call_of_link(source, &mut inputs);
+        let call = call_of_link(self.work.graph, source, filling, &mut inputs);
         // Two links to one field may be under different rules, and their parts depend on different parents.
         let circumstances = if self.work.keeps_parts {
             Some(format!("{}.{}", self.parent().name, collected.first().name))

@@ -129,14 +129,15 @@ async fn thousands_of_defers_are_answered_with_few_requests() {
 }
 
 #[tokio::test]
-async fn a_mutation_with_more_fields_than_fetches_writes_nothing() {
+async fn a_mutation_that_takes_more_writes_than_fetches_writes_nothing() {
     let service = users().start().await;
-    let gateway = gateway_for(&service, "fetches = 5").await;
-    let mutation = |count| format!("mutation {{ {} }}", numbered(count, "a#: rename { name }"));
-    assert_stopped_by(&gateway.ask(&mutation(6)).await, "fetches");
-    assert!(service.requests().is_empty());
-    gateway.ask(&mutation(5)).await.data();
-    assert_eq!(service.requests().len(), 5);
+    let other = Mock::new("type Query { other: Int } type Mutation { between: Int }").start().await;
+    let gateway = gateway_for(&service, &format!("fetches = 5\n{}", other.table("other", ""))).await;
+    let mutation = |last| format!("mutation {{ {} {last} }}", numbered(2, "a#: rename { name } b#: between"));
+    assert_stopped_by(&gateway.ask(&mutation("rename { name } between")).await, "fetches");
+    assert!(service.requests().is_empty() && other.requests().is_empty());
+    gateway.ask(&mutation("rename { name } again: rename { name }")).await.data();
+    assert_eq!([service.requests().len(), other.requests().len()], [3, 2]);
 }
 
 #[tokio::test]
