@@ -233,11 +233,11 @@ impl<'a> Execution<'a> {
 
     async fn complete_event(
         &mut self,
-        event: Result<Bytes, FetchError>,
+        event: Result<Answer, FetchError>,
         on_change: OnChange<'_>,
     ) -> Result<Responded, Halt> {
         if let Some((field, sent, _)) = self.start_subscription().await? {
-            self.fetcher.accept(sent, event.map(Answer::of_json));
+            self.fetcher.accept(sent, event);
             let answered = self.advance().await;
             if answered.is_err() || self.fetcher.receipts().write.has_data {
                 self.settle_write(field, answered, on_change).await?;
@@ -318,10 +318,10 @@ pub(crate) async fn subscription_request<'a>(context: &'a Context<'a>) -> Result
     Err(refusal.unwrap_or_else(Responded::from).body.into())
 }
 
-/// Completes one event of a subscription. An event without data ends the subscription, and gives `Err`.
+/// Completes one event of a subscription. An event without a `data` key gives `Err`.
 pub(crate) async fn run_event<'a>(
     context: &'a Context<'a>,
-    event: Result<Bytes, FetchError>,
+    event: Result<Answer, FetchError>,
     on_change: OnChange<'_>,
 ) -> Result<Bytes, Bytes> {
     let mut execution = Execution::new(context, true);
