@@ -1,5 +1,6 @@
 //! Runs a subscription, and completes each of its events with their joins.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -89,15 +90,20 @@ impl Gateway {
             Ok(events) => (events, true),
             Err(failure) => (futures_util::stream::iter([Err(failure)]).boxed(), false),
         };
+        let mut has_delivered = false;
         while let Some(event) = events.next().await {
-            let was_running = is_open && event.is_err();
+            let was_running = has_delivered || (is_open && event.is_err());
+            let result = event.as_ref().ok().filter(|it| !it.is_refusal).map(|it| it.answer.chunks.clone());
             // A subscription may run for days, so each event has a budget of its own.
             let budget = Budget::new(&run.generation.config.settings.limits);
             let context = Context { budget: &budget, ..run.context() };
-            let response = match run_event(&context, event, &|change| self.purge_for(run, change)).await {
+            let answer = event.map(|incoming| incoming.answer);
+            let response = match run_event(&context, answer, &|change| self.purge_for(run, change)).await {
                 Ok(response) => response,
+                Err(response) if result.is_some_and(|chunks| has_errors(&chunks.concat())) => without_data(response),
                 Err(response) => return Event::failed(&response, was_running),
             };
+            has_delivered = true;
             self.purge_if_outdated(run);
             // The client may next read from another instance.
             self.shared.purges.receipt().await;
@@ -113,6 +119,21 @@ impl Gateway {
         }
         Event::Complete
     }
+}
+
+type Entries<'a> = BTreeMap<&'a str, &'a RawValue>;
+
+/// Tells a result that only holds errors, which ends nothing, from one that is not GraphQL.
+fn has_errors(result: &[u8]) -> bool {
+    let entries: Entries<'_> = serde_json::from_slice(result).unwrap_or_default();
+    entries.get("errors").is_some_and(|errors| !matches!(errors.get(), "null" | "[]"))
+}
+
+/// The service sent no `data`, and a null in its place would overwrite what the client has.
+fn without_data(response: Bytes) -> Bytes {
+    let Ok(mut entries) = serde_json::from_slice::<Entries<'_>>(&response) else { return response };
+    entries.remove("data");
+    serde_json::to_vec(&entries).map_or_else(|_| response.clone(), Bytes::from)
 }
 
 #[cfg(test)]

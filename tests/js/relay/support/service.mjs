@@ -28,7 +28,7 @@ export async function startService(sdl, rootValue) {
     if (request.headers.accept?.includes('text/event-stream')) return serveEvents(request, response);
     const multipart = request.headers['content-type'].startsWith('multipart/');
     const { query, variables, operationName } = await (multipart ? processRequest(request, response) : json(request));
-    if (!query.includes('__schema')) requests.push({ query, variables, multipart, headers: request.headers });
+    if (!/\b__(schema|type)\b/.test(query)) requests.push({ query, variables, multipart, headers: request.headers });
     const contextValue = contextOf(request);
     const result = await graphql({ schema, rootValue, contextValue, source: query, variableValues: variables, operationName });
     response.setHeader('content-type', 'application/json').end(JSON.stringify(result));

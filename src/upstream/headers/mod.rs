@@ -1,5 +1,7 @@
 //! Which headers pass between clients and one service.
 
+mod init_payload;
+
 use base64::Engine;
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 use reqwest::Url;
@@ -7,6 +9,7 @@ use reqwest::Url;
 use super::Caller;
 use crate::config::{ServiceSettings, Settings};
 use crate::telemetry::REQUEST_ID;
+use init_payload::InitPayload;
 
 /// These describe one connection or one body, and would be wrong on another.
 const NEVER_PASSED: &[&str] = &[
@@ -52,6 +55,7 @@ pub(super) struct Policy {
     pub(super) credentials: Vec<HeaderName>,
     tracing: Vec<HeaderName>,
     returned: Vec<HeaderName>,
+    pub(super) init_payload: InitPayload,
 }
 
 impl Policy {
@@ -69,14 +73,15 @@ impl Policy {
             urls.into_iter().filter_map(take_basic_auth).last().map(|value| (header::AUTHORIZATION.to_string(), value));
         let configured =
             defaults.headers.iter().chain(&service.headers).map(|(name, value)| (name.clone(), value.0.clone()));
-        let mut overridden = Vec::new();
-        for (name, value) in basic.into_iter().chain(configured) {
-            let (Ok(name), Ok(mut value)) = (name.parse::<HeaderName>(), HeaderValue::from_str(&value)) else {
+        let (mut overridden, mut spellings) = (Vec::new(), Vec::new());
+        for (spelling, value) in basic.into_iter().chain(configured) {
+            let (Ok(name), Ok(mut value)) = (spelling.parse::<HeaderName>(), HeaderValue::from_str(&value)) else {
                 continue;
             };
             if name == header::ACCEPT || !NEVER_PASSED.contains(&name.as_str()) {
                 value.set_sensitive(true);
                 overridden.push(name.clone());
+                spellings.push(spelling);
                 fixed.insert(name, value);
             }
         }
@@ -91,6 +96,7 @@ impl Policy {
             credentials,
             tracing,
             returned: passable(service.return_headers.as_ref().unwrap_or(&defaults.return_headers)),
+            init_payload: InitPayload::new(service, settings, spellings),
         }
     }
 
