@@ -1,7 +1,9 @@
 //! Reads SDL into a model. It asks no more of a schema than a server needs to run it.
 
 use apollo_compiler::ast::{self, DirectiveList};
+use apollo_compiler::validation::WithErrors;
 use apollo_compiler::{Name, Node, name};
+use apollo_parser::{Lexer, TokenKind};
 
 use super::model::{Definition, DirectiveModel, Member, Model};
 use crate::compose::report::Report;
@@ -27,9 +29,37 @@ struct Written<'a> {
     members: Vec<Member>,
 }
 
+/// Also takes `type Empty {}`, which is how some tools print a type without members.
+pub(super) fn parse(sdl: &str, name: &str) -> Result<ast::Document, Box<WithErrors<ast::Document>>> {
+    ast::Document::parse(sdl, name).or_else(|_| ast::Document::parse(without_empty_bodies(sdl), name)).map_err(Box::new)
+}
+
+/// Every offset stays as it is, so that diagnostics point into the text as it was written.
+fn without_empty_bodies(sdl: &str) -> String {
+    let (mut text, mut depth, mut opening) = (sdl.to_owned(), 0_usize, None);
+    for token in Lexer::new(sdl).flatten() {
+        match token.kind() {
+            TokenKind::Whitespace | TokenKind::Comment | TokenKind::Comma => continue,
+            TokenKind::LCurly | TokenKind::LParen => depth += 1,
+            TokenKind::RCurly | TokenKind::RParen => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        if let (Some(opening), TokenKind::RCurly) = (opening, token.kind()) {
+            for brace in [opening, token.index()] {
+                if matches!(text.get(brace..=brace), Some("{" | "}")) {
+                    text.replace_range(brace..=brace, " ");
+                }
+            }
+        }
+        // Any deeper, `{}` is a value.
+        opening = if token.kind() == TokenKind::LCurly && depth == 1 { Some(token.index()) } else { None };
+    }
+    text
+}
+
 pub(crate) fn read(model: &mut Model<'_>, report: &mut Report) {
     model.types.extend(BUILT_IN_SCALARS.map(|(name, kind)| (name.clone(), Definition::new(name, kind))));
-    let document = match ast::Document::parse(model.file.text.as_str(), &model.file.name) {
+    let document = match parse(&model.file.text, &model.file.name) {
         Ok(document) => document,
         Err(invalid) => {
             // Later syntax errors mostly follow from the first.

@@ -2,6 +2,7 @@
 //!
 //! It gives the node types, each with its owner. No model learns of another's members yet.
 
+mod empty;
 mod interfaces;
 mod lookups;
 mod naming;
@@ -20,6 +21,7 @@ pub(crate) fn reshape(config: &Config, models: &mut [Model<'_>], report: &mut Re
     for model in models.iter_mut() {
         naming::name_types(model, report);
     }
+    empty::hide_empty_types(models, report);
     federation_1::adopt_keys(models);
     let nodes = owners::node_types(config, models, report);
     for model in models.iter_mut() {

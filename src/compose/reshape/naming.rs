@@ -184,7 +184,7 @@ fn hide_reserved_names(model: &mut Model<'_>, report: &mut Report) {
 }
 
 /// Gives true if it hid a further type.
-fn hide_dependents(model: &mut Model<'_>) -> bool {
+pub(super) fn hide_dependents(model: &mut Model<'_>) -> bool {
     let hidden: HashSet<Name> = model.types.values().filter(|ty| ty.is_hidden).map(|ty| ty.own.clone()).collect();
     // Hides those of a hidden type, and says whether one of them was required.
     let hide_inputs = |inputs: &mut [Member]| {
