@@ -15,7 +15,7 @@ use check::{check_reachable, lint};
 use merge::{api_schema, merge};
 use reshape::reshape;
 
-pub(crate) use read::{Definition, Member, Model, SchemaText, load_schema, read_models};
+pub(crate) use read::{Definition, Member, Model, SchemaText, is_same_schema, load_schema, read_models};
 pub(crate) use report::Report;
 
 pub(crate) struct Composed {

@@ -91,6 +91,11 @@ impl Generation {
         }
     }
 
+    /// A service's place in `services` and `schemas`.
+    pub(super) fn position_of(&self, name: &str) -> Option<usize> {
+        self.services.iter().position(|service| service.name == name)
+    }
+
     /// Frees the caches of a generation that has been replaced.
     pub(super) fn retire(&self) {
         self.store.iter().chain(self.parts.iter().map(|parts| &parts.store)).for_each(Store::clear);

@@ -8,6 +8,7 @@ pub(crate) mod federation;
 pub(crate) mod federation_1;
 pub(crate) mod field_set;
 mod model;
+mod order;
 mod sdl;
 mod source;
 
@@ -17,6 +18,7 @@ use crate::graph::ServiceId;
 
 pub(crate) use coordinate::Coordinate;
 pub(crate) use model::{Definition, IdMark, Lookup, Member, Model, is_global_id_scalar, rewrap};
+pub(crate) use order::is_same_schema;
 pub(crate) use sdl::{BUILT_IN_SCALARS, ROOT_NAMES};
 pub(crate) use source::{SchemaText, load_schema};
 

@@ -123,7 +123,9 @@ async fn a_change_that_needs_an_unreachable_service_is_made_when_that_is_back() 
     let shop = Shop::start().await;
     let gateway = shop.gateway(&format!("[reload]\npoll = 0\n{HIDE_COUNT}")).await;
     shop.reviews.stop().await;
-    gateway.project.write("gateway.toml", shop.config("[reload]\npoll = 0"));
+    gateway
+        .project
+        .write("gateway.toml", shop.config("[reload]\npoll = 0\n[services.reviews]\nheaders = { x-role = 'new' }"));
     gateway.logged("the last good graph keeps serving").await;
     assert_eq!(gateway.ask(COUNT).await.codes(), ["GRAPHQL_VALIDATION_FAILED"]);
     shop.reviews.restart();

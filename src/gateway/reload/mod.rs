@@ -1,5 +1,8 @@
 //! Loading the graph, and replacing it when the config, a file or a service's schema changes.
 
+mod polls;
+
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, SystemTime};
@@ -12,6 +15,7 @@ use super::{Blueprint, Gateway, Generation, Shared};
 use crate::compose::{SchemaText, load_schema};
 use crate::config::{Config, Diagnostic, Error, Settings};
 use crate::upstream::Service;
+use polls::{Polls, is_same_source};
 
 /// Files are polled, which also works for the symbolic links that Kubernetes swaps.
 const TICK: Duration = Duration::from_millis(200);
@@ -32,12 +36,14 @@ pub(super) struct Watch {
     /// The files as they were when last read, and at the last tick.
     loaded: Stamps,
     last_seen: Stamps,
+    /// When the files were last tried.
     last_attempt: Instant,
     /// A change is waiting for a service that could not be reached.
     is_retry_due: bool,
     /// The files hold a change that failed, so the config in force is no longer the one that is meant.
     is_behind: bool,
     last_problem: String,
+    polls: Polls,
 }
 
 impl Watch {
@@ -50,6 +56,7 @@ impl Watch {
             is_retry_due: false,
             is_behind: false,
             last_problem: String::new(),
+            polls: Polls::default(),
         };
         watch.follow(config);
         watch
@@ -106,8 +113,8 @@ impl Gateway {
         let (mut watch, mut pause) = (self.shared.reloading.lock().await, FIRST_RETRY);
         let mut config = Config::clone(&self.shared.config.load());
         loop {
-            match self.build(config.clone(), None, Reason::Asked).await {
-                Ok(_) => break,
+            match self.build(&mut watch, config.clone(), None, |_| None).await {
+                Ok(()) => break,
                 Err(Setback::Broken(error)) => return Err(error),
                 Err(Setback::Unreachable(error)) if watch.is_new(&error) => {
                     error.diagnostics.iter().for_each(|problem| tracing::warn!("{}; trying again", problem.message))
@@ -125,7 +132,6 @@ impl Gateway {
                 }
             }
         }
-        watch.last_attempt = Instant::now();
         tokio::spawn(keep_watching(Arc::downgrade(&self.shared)));
         Ok(())
     }
@@ -135,9 +141,8 @@ impl Gateway {
         let Ok(old) = self.generation() else { return Ok(()) };
         let outcome = match reason {
             Reason::Poll => self.poll(&mut watch, &old).await,
-            _ => self.build_from_files(&mut watch, &old, reason).await,
+            _ => self.build_from_files(&mut watch, &old, reason).await.map(|()| true),
         };
-        watch.last_attempt = Instant::now();
         let count = |outcome| {
             if let Some(metrics) = &self.shared.metrics {
                 metrics.reload(outcome);
@@ -145,7 +150,9 @@ impl Gateway {
         };
         match outcome {
             Ok(is_replaced) => {
-                watch.last_problem.clear();
+                if !watch.is_behind {
+                    watch.last_problem.clear();
+                }
                 if is_replaced {
                     count("ok");
                     tracing::info!("reloaded");
@@ -162,42 +169,74 @@ impl Gateway {
         }
     }
 
-    /// A change that failed may have been written for the new schemas, to hide a field of theirs, say. So they are
-    /// composed with that change or not at all.
-    async fn poll(&self, watch: &mut Watch, old: &Generation) -> Result<bool, Setback> {
-        if !watch.is_behind {
-            self.build(old.config.clone(), Some(old), Reason::Poll).await
-        } else if self.schemas(&old.config, &old.services, Some(old), Reason::Poll).await? == old.schemas {
-            Ok(false)
-        } else {
-            self.build_from_files(watch, old, Reason::Asked).await
+    /// Serves the schemas that polls have brought. Gives false if they are nothing new.
+    async fn poll(&self, watch: &mut Watch, old: &Arc<Generation>) -> Result<bool, Setback> {
+        let served = old.services.iter().zip(&old.schemas);
+        let newest: Vec<_> =
+            served.map(|(service, schema)| Arc::clone(watch.polls.newest(&service.name).unwrap_or(schema))).collect();
+        if newest == old.schemas {
+            return Ok(false);
         }
+        // A change that failed may have been written for the new schemas, to hide a field of theirs, say. So they are
+        // composed with that change or not at all.
+        if watch.is_behind {
+            self.build_from_files(watch, old, Reason::Poll).await?;
+        } else {
+            self.build(watch, old.config.clone(), Some(old), |name| newest.get(old.position_of(name)?).cloned())
+                .await?;
+        }
+        Ok(true)
     }
 
-    async fn build_from_files(&self, watch: &mut Watch, old: &Generation, reason: Reason) -> Result<bool, Setback> {
+    async fn build_from_files(&self, watch: &mut Watch, old: &Arc<Generation>, reason: Reason) -> Result<(), Setback> {
         let outcome = match watch.reread(&old.config) {
-            Ok(config) => self.build(config, Some(old), reason).await,
+            Ok(config) => {
+                let known = self.known_schemas(&mut watch.polls, old, &config, reason).await;
+                self.build(watch, config, Some(old), |name| known.get(name).cloned()).await
+            }
             Err(error) => Err(Setback::Broken(error)),
         };
+        watch.last_attempt = Instant::now();
         watch.is_behind = outcome.is_err();
         watch.is_retry_due = matches!(outcome, Err(Setback::Unreachable(_)));
         outcome
     }
 
-    /// Gives false if a poll found nothing new.
-    async fn build(&self, config: Config, old: Option<&Generation>, reason: Reason) -> Result<bool, Setback> {
-        let broken = |problem: Diagnostic| Setback::Broken(problem.into());
-        let new_services = || Service::all(&config, self.shared.metrics.as_ref()).map_err(broken);
-        let unchanged = old.filter(|old| old.config.settings == config.settings);
-        let fresh = if reason == Reason::Poll { None } else { Some(new_services()?) };
-        let services = fresh.as_ref().or(old.map(|old| &old.services)).map_or(&[][..], Vec::as_slice);
-        // A changed manifest or schema file must not have to wait for a service that is down.
-        let schemas = self.schemas(&config, services, unchanged, reason).await?;
-        if reason == Reason::Poll && old.is_some_and(|old| old.schemas == schemas) {
-            return Ok(false);
+    /// The schemas of the services that have no file and that `config` leaves as they are, whether or not they answer.
+    async fn known_schemas(
+        &self,
+        polls: &mut Polls,
+        old: &Arc<Generation>,
+        config: &Config,
+        reason: Reason,
+    ) -> BTreeMap<String, SchemaText> {
+        // A changed manifest or schema file must not depend on what the other services say by now.
+        let keeps_served = reason == Reason::FileChanged && old.config.settings == config.settings;
+        if !keeps_served && reason != Reason::Poll {
+            polls.refresh(old, config, self.shared.metrics.as_ref()).await;
         }
-        let services = fresh.map_or_else(new_services, Ok)?;
+        let mut known = BTreeMap::new();
+        for (Service { name, .. }, served) in old.services.iter().zip(&old.schemas) {
+            if let Some(newest) = polls.newest(name)
+                && is_same_source(name, &old.config, config)
+            {
+                known.insert(name.clone(), Arc::clone(if keeps_served { served } else { newest }));
+            }
+        }
+        known
+    }
 
+    /// Composes a graph and serves it. A schema that is not `known` is read from its file or its service.
+    async fn build(
+        &self,
+        watch: &mut Watch,
+        config: Config,
+        old: Option<&Generation>,
+        known: impl Fn(&str) -> Option<SchemaText>,
+    ) -> Result<(), Setback> {
+        let broken = |problem: Diagnostic| Setback::Broken(problem.into());
+        let services = Service::all(&config, self.shared.metrics.as_ref()).map_err(broken)?;
+        let schemas = self.schemas(&config, &services, known).await?;
         let composing = tokio::task::spawn_blocking(move || {
             Blueprint::new(&config, &schemas).map(|blueprint| (config, schemas, blueprint))
         });
@@ -210,26 +249,25 @@ impl Gateway {
         }
         self.shared.config.store(Arc::new(config.clone()));
         let generation = Generation::new(config, blueprint, services, schemas, &self.shared.purges, old);
+        watch.polls.follow(old, &generation);
         if let Some(replaced) = self.shared.current.swap(Some(Arc::new(generation))) {
             tokio::task::spawn_blocking(move || replaced.retire());
         }
-        Ok(true)
+        Ok(())
     }
 
-    /// A changed file leaves the introspected schemas of `known` as they are, and a poll leaves its files.
     async fn schemas(
         &self,
         config: &Config,
         services: &[Service],
-        known: Option<&Generation>,
-        reason: Reason,
+        known: impl Fn(&str) -> Option<SchemaText>,
     ) -> Result<Vec<SchemaText>, Setback> {
         let has_file = |service: &Service| config.settings.services[&service.name].schema.is_some();
-        let loads = services.iter().enumerate().map(|(index, service)| async move {
-            let keeps_schema = if has_file(service) { reason == Reason::Poll } else { reason == Reason::FileChanged };
+        let known: Vec<_> = services.iter().map(|service| known(&service.name)).collect();
+        let loads = services.iter().zip(known).map(|(service, known)| async move {
             let outcome = match known {
-                Some(known) if keeps_schema => Ok(Arc::clone(&known.schemas[index])),
-                _ => load_schema(config, service).await,
+                Some(schema) => Ok(schema),
+                None => load_schema(config, service).await,
             };
             let mut awaited = self.shared.awaited.lock();
             awaited.retain(|name| *name != service.name && config.settings.services.contains_key(name));
@@ -248,23 +286,24 @@ async fn keep_watching(shared: Weak<Shared>) {
     loop {
         sleep(TICK).await;
         let Some(shared) = shared.upgrade().filter(|shared| !shared.closing.is_cancelled()) else { return };
-        let (settings, mut watch) = (Arc::clone(&shared.config.load().settings), shared.reloading.lock().await);
-        let (waited, poll) = (watch.last_attempt.elapsed(), settings.reload.poll.0);
-        let reason = if settings.reload.watch && watch.has_changed() {
-            Reason::FileChanged
-        } else if watch.is_retry_due && waited >= LONGEST_RETRY {
-            Reason::Asked
-        } else if !poll.is_zero()
-            && waited >= poll
-            && settings.services.values().any(|service| service.schema.is_none())
-        {
-            Reason::Poll
+        let gateway = Gateway { shared };
+        let mut watch = gateway.shared.reloading.lock().await;
+        let Ok(generation) = gateway.generation() else { continue };
+        let reason = if generation.config.settings.reload.watch && watch.has_changed() {
+            Some(Reason::FileChanged)
+        } else if watch.is_retry_due && watch.last_attempt.elapsed() >= LONGEST_RETRY {
+            Some(Reason::Asked)
+        } else if watch.polls.collect(gateway.shared.metrics.as_ref()).await {
+            Some(Reason::Poll)
         } else {
-            continue;
+            None
         };
+        watch.polls.start_those_due(&generation);
         drop(watch);
-        // A failure has been logged.
-        let _ = Gateway { shared }.reload_for(reason).await;
+        if let Some(reason) = reason {
+            // A failure has been logged.
+            let _ = gateway.reload_for(reason).await;
+        }
     }
 }
 
