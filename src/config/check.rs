@@ -6,7 +6,7 @@ use http::{HeaderName, HeaderValue};
 use reqwest::Url;
 
 use super::redis_url::RedisUrl;
-use super::units::Secret;
+use super::units::{Secret, Time};
 use super::{Config, Diagnostic};
 
 struct Checker<'a> {
@@ -20,6 +20,35 @@ pub(super) fn check(config: &Config) -> Vec<Diagnostic> {
     checker.limits();
     checker.services();
     checker.problems
+}
+
+/// Gives the rule that an entry of `server.cors_origins` breaks.
+fn check_origin(origin: &str) -> Result<(), &'static str> {
+    const FORM: &str = "an origin is a scheme and a host, such as \"https://app.example.com\"";
+    if origin == "*" {
+        return Ok(());
+    }
+    let (scheme, address) = origin.split_once("://").filter(|(_, address)| !address.contains('/')).ok_or(FORM)?;
+    if !origin.contains('*') {
+        return if Url::parse(origin).is_ok_and(|url| url.has_host()) { Ok(()) } else { Err(FORM) };
+    }
+    let Some(parent) = address.strip_prefix("*.").filter(|parent| !parent.contains('*') && !scheme.contains('*'))
+    else {
+        return Err("a `*` can only be the host's whole first label, as in \"https://*.example.com\"");
+    };
+    let url = Url::parse(&format!("{scheme}://{parent}")).map_err(|_| FORM)?;
+    let domain = url.domain().ok_or("a `*` needs a domain after it, not an IP address")?;
+    if domain.split('.').any(str::is_empty) {
+        return Err(FORM);
+    }
+    if !domain.contains('.') && domain != "localhost" {
+        return Err("a `*` before a top-level domain would let in anyone's pages");
+    }
+    let as_sent = url.port().map_or_else(|| domain.to_owned(), |port| format!("{domain}:{port}"));
+    if !as_sent.eq_ignore_ascii_case(parent) {
+        return Err("write it as browsers send it: in Punycode, with no default port, and with nothing else around it");
+    }
+    Ok(())
 }
 
 impl Checker<'_> {
@@ -47,15 +76,9 @@ impl Checker<'_> {
             self.require(fits, &["server", key], "must be a host and a port, such as \"127.0.0.1:4000\"");
         }
         for origin in &server.cors_origins {
-            let fits = origin == "*"
-                || Url::parse(origin).is_ok_and(|url| {
-                    origin.split_once("://").is_some_and(|(_, host)| !host.contains(['/', '*'])) && url.has_host()
-                });
-            self.require(
-                fits,
-                &["server", "cors_origins"],
-                &format!("has {origin:?}; an origin is a scheme and a host, such as \"https://app.example.com\""),
-            );
+            if let Err(rule) = check_origin(origin) {
+                self.require(false, &["server", "cors_origins"], &format!("has {origin:?}; {rule}"));
+            }
         }
         self.require(
             server.workers.is_none_or(|count| (1..=1024).contains(&count)),
@@ -137,11 +160,8 @@ impl Checker<'_> {
             &defaults.headers,
             [Some(&defaults.forward_headers), Some(&defaults.return_headers)],
         );
-        self.sizes(
-            &["defaults"],
-            !defaults.timeout.0.is_zero(),
-            [Some(defaults.max_batch), Some(defaults.max_in_flight)],
-        );
+        self.timeouts(&["defaults"], [Some(defaults.timeout), Some(defaults.connect_timeout)]);
+        self.sizes(&["defaults"], [Some(defaults.max_batch), Some(defaults.max_in_flight)]);
         for (name, service) in &settings.services {
             let fits =
                 !name.is_empty() && name.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-".contains(letter));
@@ -161,16 +181,22 @@ impl Checker<'_> {
                 &service.headers,
                 [service.forward_headers.as_ref(), service.return_headers.as_ref()],
             );
-            self.sizes(
-                &["services", name],
-                service.timeout.is_none_or(|time| !time.0.is_zero()),
-                [service.max_batch, service.max_in_flight],
+            self.timeouts(&["services", name], [service.timeout, service.connect_timeout]);
+            self.sizes(&["services", name], [service.max_batch, service.max_in_flight]);
+        }
+    }
+
+    fn timeouts(&mut self, table: &[&str], times: [Option<Time>; 2]) {
+        for (key, time) in ["timeout", "connect_timeout"].into_iter().zip(times) {
+            self.require(
+                time.is_none_or(|time| !time.0.is_zero()),
+                &[table, &[key]].concat(),
+                "must be longer than zero",
             );
         }
     }
 
-    fn sizes(&mut self, table: &[&str], has_time: bool, counts: [Option<usize>; 2]) {
-        self.require(has_time, &[table, &["timeout"]].concat(), "must be longer than zero");
+    fn sizes(&mut self, table: &[&str], counts: [Option<usize>; 2]) {
         for (key, count) in ["max_batch", "max_in_flight"].into_iter().zip(counts) {
             self.require(
                 count.is_none_or(|count| (1..=1 << 24).contains(&count)),
@@ -198,6 +224,26 @@ impl Checker<'_> {
                     &format!("has {name:?}, which is not a header name"),
                 );
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn connecting_must_be_given_time() {
+        for table in ["defaults", "services.a"] {
+            let load = |time| {
+                Config::from_toml(
+                    &format!("services.a.url = 'http://127.0.0.1:1'\n{table}.connect_timeout = '{time}'"),
+                    "",
+                )
+            };
+            assert!(load("1ms").is_ok());
+            let complaint = load("0s").unwrap_err().to_string();
+            assert!(complaint.contains(&format!("`{table}.connect_timeout` must be longer than zero")), "{complaint}");
         }
     }
 }

@@ -14,6 +14,20 @@ pub(super) enum Origin {
     Foreign,
 }
 
+/// Whether an entry of `server.cors_origins` names this origin. In `https://*.example.com`, the `*` stands for one or
+/// more whole labels, and the scheme and the port must be the same.
+fn covers(listed: &str, origin: &[u8]) -> bool {
+    let Some((scheme, parent)) = listed.split_once('*') else { return listed.as_bytes().eq_ignore_ascii_case(origin) };
+    let Some((its_scheme, host)) = origin.split_at_checked(scheme.len()) else { return false };
+    let (labels, its_parent) = host.split_at(host.len().saturating_sub(parent.len()));
+    let is_label = |label: &[u8]| {
+        !label.is_empty() && label.iter().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(byte))
+    };
+    its_scheme.eq_ignore_ascii_case(scheme.as_bytes())
+        && its_parent.eq_ignore_ascii_case(parent.as_bytes())
+        && labels.split(|&byte| byte == b'.').all(is_label)
+}
+
 impl Origin {
     pub(super) fn of(headers: &HeaderMap, allowed: &[String]) -> Self {
         let Some(origin) = headers.get(header::ORIGIN) else { return Self::Same };
@@ -24,7 +38,7 @@ impl Origin {
             .iter()
             .filter_map(|&name| headers.get(name))
             .any(|own| !host.is_empty() && is(own.as_bytes(), host.as_bytes()));
-        if allowed.iter().any(|listed| listed != "*" && is(listed.as_bytes(), origin.as_bytes())) {
+        if allowed.iter().any(|listed| listed != "*" && covers(listed, origin.as_bytes())) {
             Self::Listed(origin.clone())
         } else if is_own || headers.get("sec-fetch-site").is_some_and(|site| site == "same-origin") {
             Self::Same

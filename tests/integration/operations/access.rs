@@ -4,7 +4,7 @@ use reqwest::Method;
 use tokio_tungstenite::tungstenite::Error;
 
 use super::Socket;
-use crate::support::{Answer, Gateway, Shop, http_client, json};
+use crate::support::{Answer, Gateway, Project, Shop, http_client, json};
 
 const APP: &str = "https://app.example";
 const CREATE: &str = r#"mutation { createProduct(input: { name: "Rug" }) { ok } }"#;
@@ -51,6 +51,66 @@ async fn any_other_origin_can_neither_read_nor_write() {
         assert!(matches!(upgrade, Err(Error::Http(response)) if response.status() == 403), "{origin}");
     }
     assert_eq!(shop.request_counts(), [0, 0, 0]);
+}
+
+#[tokio::test]
+async fn a_wildcard_label_admits_true_subdomains_and_nothing_else() {
+    let shop = Shop::start().await;
+    let gateway =
+        shop.gateway("[server]\ncors_origins = ['https://*.Preview.example', 'http://*.localhost:5173']").await;
+    for origin in ["https://pr-1.preview.example", "https://a.b.preview.example", "http://app.localhost:5173"] {
+        let asked = preflight(&gateway, origin).await;
+        assert_eq!((asked.header(ALLOW_ORIGIN), asked.header(ALLOW_CREDENTIALS)), (Some(origin), Some("true")));
+        create_from(&gateway, origin).await.data();
+        assert!(Socket::upgrade(&gateway, &[("origin", origin)]).await.is_ok(), "{origin}");
+    }
+    for origin in [
+        "https://preview.example",
+        "https://.preview.example",
+        "https://a..preview.example",
+        "https://*.preview.example",
+        "https://evilpreview.example",
+        "https://a.preview.example.other.example",
+        "https://other.example/.preview.example",
+        "https://other.example:1.preview.example",
+        "http://a.preview.example",
+        "https://a.preview.example:8443",
+        "http://app.localhost",
+        "http://app.localhost:51730",
+        "null",
+    ] {
+        assert_eq!(preflight(&gateway, origin).await.header(ALLOW_ORIGIN), None, "{origin}");
+        assert_eq!(create_from(&gateway, origin).await.status, 403, "{origin}");
+        let upgrade = Socket::upgrade(&gateway, &[("origin", origin)]).await;
+        assert!(matches!(upgrade, Err(Error::Http(response)) if response.status() == 403), "{origin}");
+    }
+}
+
+#[tokio::test]
+async fn a_wildcard_that_is_too_wide_or_could_never_match_is_refused() {
+    for (origin, cause) in [
+        ("https://*.com", "top-level domain"),
+        ("https://*.com:8443", "top-level domain"),
+        ("https://*.com.", "a scheme and a host"),
+        ("https://*..com", "a scheme and a host"),
+        ("https://*", "first label"),
+        ("https://*example.com", "first label"),
+        ("https://pr-*.example.com", "first label"),
+        ("https://a.*.example.com", "first label"),
+        ("https://*.*.example.com", "first label"),
+        ("https://example.com:*", "first label"),
+        ("*://example.com", "first label"),
+        ("*.example.com", "a scheme and a host"),
+        ("https://*.example.com/", "a scheme and a host"),
+        ("https://*.0.0.1", "IP address"),
+        ("https://*.example.com:443", "as browsers send it"),
+        ("https://*.bücher.example", "as browsers send it"),
+    ] {
+        let config = format!("[server]\ncors_origins = ['{origin}']");
+        let complaint =
+            Project::of_schemas(&[("a", "type Query { a: Int }", "")], &config).run(&["check"]).await.failure();
+        assert!(complaint.contains(cause), "{complaint}");
+    }
 }
 
 #[tokio::test]
