@@ -2,9 +2,9 @@
 
 use futures_util::future::join_all;
 
+use super::manifest::Manifest;
 use super::miss::Landed;
 use super::operations::Operations;
-use super::persisted::Manifest;
 use crate::cache::{Flights, Parts, Purges, Store};
 use crate::compose::{Composed, SchemaText, compose, load_schema};
 use crate::config::{Config, Diagnostic, Error};

@@ -1,6 +1,7 @@
 //! One request from start to end, and the reloading of the graph that serves it.
 
 mod generation;
+mod manifest;
 mod miss;
 mod mutation;
 mod operations;

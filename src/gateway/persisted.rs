@@ -1,64 +1,13 @@
-//! Persisted queries: relay-compiler's manifest, and Apollo's automatic registration.
+//! Persisted queries: finds a request's document in the manifest, or by Apollo's automatic registration.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use foldhash::HashSet;
 use sha2::{Digest, Sha256};
 
 use super::{Generation, Request};
 use crate::budget::Budget;
-use crate::config::{Config, Diagnostic, Limits, read_text};
+use crate::config::Limits;
 use crate::fault::{Code, GatewayError};
-use crate::graph::Graph;
-use crate::operation::{operation_names, parse_operation};
-
-#[derive(Default)]
-pub(crate) struct Manifest {
-    by_id: BTreeMap<String, Arc<str>>,
-    texts: HashSet<Arc<str>>,
-}
-
-impl Manifest {
-    pub(super) fn load(config: &Config) -> Result<Self, Diagnostic> {
-        let Some(path) = config.settings.persisted_queries.manifest.as_ref().map(|path| config.resolve(path)) else {
-            return Ok(Self::default());
-        };
-        let place = config.place(&["persisted_queries", "manifest"]);
-        let text = read_text(&path).map_err(|problem| problem.at(place.clone()))?;
-        let by_id: BTreeMap<String, Arc<str>> = serde_json::from_str(&text).map_err(|error| {
-            Diagnostic::error(format!("{} is not a JSON object from ids to query texts: {error}", path.display()))
-                .at(place)
-        })?;
-        Ok(Self { texts: by_id.values().cloned().collect(), by_id })
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        self.by_id.len()
-    }
-
-    /// An error for each way in which a persisted query no longer fits the graph.
-    pub(crate) fn check(&self, graph: &Graph, limits: &Limits) -> Vec<Diagnostic> {
-        let mut problems = Vec::new();
-        for (id, text) in &self.by_id {
-            let name = operation_names(text).into_iter().next().flatten();
-            let title = name.as_ref().map_or_else(|| format!("`{id}`"), |name| format!("`{id}` ({name})"));
-            for fault in parse_operation(graph, limits, text, name.as_deref(), &Budget::blocking(limits))
-                .err()
-                .into_iter()
-                .flat_map(|refusal| refusal.errors)
-            {
-                let place =
-                    fault.locations.first().map(|at| format!(" at {}:{}", at.line, at.column)).unwrap_or_default();
-                problems.push(Diagnostic::error(format!(
-                    "the persisted query {title} is invalid{place}: {}",
-                    fault.message
-                )));
-            }
-        }
-        problems
-    }
-}
 
 /// The queries that clients registered, by their SHA-256.
 pub(super) struct Registered(moka::sync::Cache<String, Arc<str>>);
@@ -103,7 +52,7 @@ impl Registered {
         let may_register = settings.automatic && !settings.only;
         let id = request.document_id.as_deref().or(request.query_hash.as_deref());
         let bare_id = id.map(|id| id.strip_prefix("sha256:").unwrap_or(id));
-        let listed = || id.into_iter().chain(bare_id).find_map(|id| manifest.by_id.get(id)).cloned();
+        let listed = || id.into_iter().chain(bare_id).find_map(|id| manifest.text_of(id)).cloned();
         // Apollo's clients look for exactly these two messages.
         match (request.query.as_deref(), bare_id) {
             (None, None) => {
@@ -119,7 +68,7 @@ impl Registered {
                     None => Err(GatewayError::new(Code::PersistedQueryNotFound, "PersistedQueryNotFound")),
                 }
             }
-            (Some(text), _) if settings.only && !manifest.texts.contains(text) => Err(GatewayError::new(
+            (Some(text), _) if settings.only && !manifest.has_text(text) => Err(GatewayError::new(
                 Code::PersistedQueryRequired,
                 "Only the operations in the manifest are served, as `persisted_queries.only` is set",
             )),
@@ -128,6 +77,10 @@ impl Registered {
                     return Ok(Document::Sent(text));
                 };
                 budget.spend(text.len())?;
+                // An id in the manifest need not be a hash.
+                if manifest.text_of(hash).is_some_and(|listed| **listed == *text) {
+                    return Ok(Document::Sent(text));
+                }
                 if !hash.eq_ignore_ascii_case(&format!("{:x}", Sha256::digest(text))) {
                     return Err(GatewayError::new(Code::BadRequest, "`sha256Hash` is not the SHA-256 of `query`"));
                 }
