@@ -13,7 +13,7 @@ use tokio::sync::{mpsc, oneshot};
 use super::reply::{CacheStatus, Reply};
 use super::run::Run;
 use super::{Gateway, Generation};
-use crate::budget::{Budget, movable, steps_for_bytes};
+use crate::budget::{movable, steps_for_bytes};
 use crate::cache::{Entry, Joined, Payload, Start, Store};
 use crate::execute::{
     Context, Format, Opening, Outcome, PartAccess, foreseeable_dependencies, run_in_pieces, run_query,
@@ -50,6 +50,8 @@ pub(super) struct Miss {
 pub(super) struct Landed {
     reply: Reply,
     entry: Option<Arc<Entry>>,
+    /// Whether its batch ran out of budget or time, which says nothing about the query or its services.
+    was_cut_short: bool,
 }
 
 impl Miss {
@@ -78,7 +80,7 @@ impl Miss {
     fn refresh(mut self) {
         let (Some(storing), Some(store)) = (&mut self.storing, &self.run.generation.store) else { return };
         (storing.start, storing.expired) = (store.now(), None);
-        self.run.budget = Budget::new(&self.run.generation.config.settings.limits);
+        self.run.budget = self.run.budget.aside(&self.run.generation.config.settings);
         let again: BoxFuture<'static, Reply> = Box::pin(Self::new(self.run, self.storing).fetch_or_share());
         tokio::spawn(movable(again));
     }
@@ -126,7 +128,7 @@ impl Miss {
                 return Reply { status: CacheStatus::Collapsed, ..landed.reply };
             }
             // A service that is failing gets no more time for having been waited for.
-            if landed.reply.has_errors {
+            if landed.reply.has_errors && !landed.was_cut_short {
                 self.waiting_since = Some(start.instant());
             }
         }
@@ -155,7 +157,7 @@ impl Miss {
             && outcome.met_an_outage
             && let Some(reply) = self.expired_within(self.run.generation.config.settings.cache.stale_if_error.0)
         {
-            return Landed { reply: Reply { status: self.status(false), ..reply }, entry: None };
+            return Landed { reply: Reply { status: self.status(false), ..reply }, entry: None, was_cut_short: false };
         }
         let needs_refresh = outcome.needs_refresh;
         let landed = self.land(outcome, Vec::new()).await;
@@ -187,7 +189,8 @@ impl Miss {
                 };
                 entry = run.budget.compute(insert).await;
             }
-            run.planned.was_unstorable.store(entry.is_none() && !was_overtaken, Ordering::Relaxed);
+            let is_unstorable = entry.is_none() && !was_overtaken && !run.budget.has_batch_run_out();
+            run.planned.was_unstorable.store(is_unstorable, Ordering::Relaxed);
         }
         let reply = Reply {
             status: if outcome.cached_parts > 0 && !outcome.has_asked {
@@ -200,7 +203,7 @@ impl Miss {
             headers: if outcome.headers.is_empty() { None } else { Some(Box::new(outcome.headers)) },
             has_errors: outcome.has_errors,
         };
-        Landed { reply, entry }
+        Landed { reply, entry, was_cut_short: run.budget.has_batch_run_out() }
     }
 
     fn status(&self, is_stored: bool) -> CacheStatus {

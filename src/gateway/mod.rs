@@ -1,5 +1,6 @@
 //! One request from start to end, and the reloading of the graph that serves it.
 
+mod batch;
 mod generation;
 mod manifest;
 mod miss;
@@ -27,9 +28,11 @@ use crate::config::{Config, Error};
 use crate::fault::{Code, GatewayError};
 use crate::telemetry::{Metrics, Traces};
 
+pub(crate) use batch::Answered;
 pub(crate) use generation::{Blueprint, Generation, all_schemas};
 pub(crate) use reply::{CacheStatus, Reply};
 pub(crate) use request::Request;
+pub(crate) use run::Prepared;
 pub(crate) use subscription::{Event, Subscription};
 
 /// A running gateway. Clones share it, and its background work ends with the last of them.

@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use serde::Deserialize;
+use serde::de::{IgnoredAny, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 use crate::fault::{Code, GatewayError};
@@ -44,6 +45,31 @@ struct PersistedQuery {
     sha256_hash: String,
 }
 
+/// Reads a list, and keeps no more than so many of its items.
+struct FirstItems(usize);
+
+impl<'a> Visitor<'a> for FirstItems {
+    type Value = Vec<&'a RawValue>;
+
+    fn expecting(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str("a list")
+    }
+
+    fn visit_seq<A: SeqAccess<'a>>(self, mut list: A) -> Result<Self::Value, A::Error> {
+        let mut items = Vec::new();
+        while items.len() < self.0 {
+            let Some(item) = list.next_element()? else { return Ok(items) };
+            items.push(item);
+        }
+        while list.next_element::<IgnoredAny>()?.is_some() {}
+        Ok(items)
+    }
+}
+
+fn without_byte_order_mark(body: &[u8]) -> &[u8] {
+    body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body)
+}
+
 fn bad(message: String) -> GatewayError {
     GatewayError::new(Code::BadRequest, message)
 }
@@ -76,11 +102,38 @@ fn query_hash(extensions: &str) -> Result<Option<String>, GatewayError> {
 }
 
 impl<'a> Request<'a> {
+    pub(crate) fn is_batch(body: &[u8]) -> bool {
+        without_byte_order_mark(body).trim_ascii_start().starts_with(b"[")
+    }
+
+    /// The requests of a batch. One that cannot be read does not spoil the others.
+    pub(crate) fn all_from_json(body: &'a [u8], most: usize) -> Result<Vec<Result<Self, GatewayError>>, GatewayError> {
+        let mut reader = serde_json::Deserializer::from_slice(without_byte_order_mark(body));
+        let items = reader.deserialize_seq(FirstItems(most.saturating_add(1)));
+        let items = items
+            .and_then(|items| reader.end().map(|()| items))
+            .map_err(|error| bad(format!("The body is not valid JSON: {error}")))?;
+        if items.is_empty() {
+            return Err(bad("The batch is empty; it must hold at least one request".into()));
+        }
+        if items.len() > most {
+            return Err(GatewayError::over_limit("The number of operations in the batch", "batch_size", most));
+        }
+        let read = |item: &'a RawValue| {
+            if item.get().starts_with('{') {
+                Self::from_json(item.get().as_bytes())
+            } else {
+                Err(bad("Each request in a batch must be a JSON object".into()))
+            }
+        };
+        Ok(items.into_iter().map(read).collect())
+    }
+
     pub(crate) fn from_json(body: &'a [u8]) -> Result<Self, GatewayError> {
-        let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
+        let body = without_byte_order_mark(body);
         match body.trim_ascii_start().first() {
             Some(b'{') => {}
-            Some(b'[') => return Err(bad("The body must be one JSON object; batches are not supported".into())),
+            Some(b'[') => return Err(bad("The request must be one JSON object; send a batch by POST".into())),
             _ => return Err(bad("The body must be a JSON object".into())),
         }
         let written: Written<'a> =

@@ -7,7 +7,7 @@ use tokio::time::Instant;
 
 use super::operations::{Parsed, PlannedOperation};
 use super::{Gateway, Generation, Request};
-use crate::budget::Budget;
+use crate::budget::{Budget, Share};
 use crate::execute::Context;
 use crate::fault::{GatewayError, RequestError};
 use crate::operation::{Variables, Variant};
@@ -41,9 +41,27 @@ pub(super) struct Run {
 
 impl Gateway {
     /// The future that calls this and runs the operation must be [`movable`](crate::budget::movable).
-    pub(crate) async fn prepare<'r>(&self, request: &'r Request<'_>) -> Result<Prepared<'r>, RequestError> {
-        let generation = self.generation()?;
-        let budget = Budget::new(&generation.config.settings.limits);
+    pub(crate) fn prepare<'r>(
+        &self,
+        request: &'r Request<'_>,
+    ) -> impl Future<Output = Result<Prepared<'r>, RequestError>> {
+        self.prepare_within(request, None)
+    }
+
+    /// An operation of a `batch` has that batch's graph, and a share of its budget.
+    pub(super) async fn prepare_within<'r>(
+        &self,
+        request: &'r Request<'_>,
+        batch: Option<(&Arc<Generation>, &Arc<Share>)>,
+    ) -> Result<Prepared<'r>, RequestError> {
+        let generation = match batch {
+            Some((generation, _)) => Arc::clone(generation),
+            None => self.generation()?,
+        };
+        let budget = match batch {
+            Some((_, share)) => Budget::sharing(&generation.config.settings.limits, Arc::clone(share)),
+            None => Budget::new(&generation.config.settings.limits),
+        };
         let document = budget.compute(|| self.shared.registered.document(&generation, request, &budget)).await?;
         let name = request.operation_name.as_deref();
         let parsed = match generation.known(document.text(), name) {
@@ -68,6 +86,11 @@ impl<'r> Prepared<'r> {
             files: Vec::new(),
             uploads: None,
         }
+    }
+
+    pub(super) fn with_raw_variables(self, raw_variables: &str) -> Prepared<'_> {
+        let Self { generation, parsed, budget, variables, variant, files, uploads, .. } = self;
+        Prepared { generation, parsed, raw_variables, budget, variables, variant, files, uploads }
     }
 
     pub(crate) fn kind(&self) -> OperationType {
@@ -170,7 +193,7 @@ impl Run {
     /// A query of the gateway's own, on behalf of this run's caller.
     pub(super) async fn own_query(&self, text: &str, variables: &str) -> Result<Self, RequestError> {
         let generation = Arc::clone(&self.generation);
-        let budget = Budget::new(&generation.config.settings.limits);
+        let budget = self.budget.aside(&generation.config.settings);
         let parsed = match generation.known(text, None) {
             Some(parsed) => parsed,
             None => generation.parse(text, None, &budget).await?,
@@ -178,7 +201,7 @@ impl Run {
         Prepared::new(generation, parsed, variables, budget).into_run(self.caller.clone()).await
     }
 
-    /// The request's time starts now.
+    /// The request's time starts now, unless it is a batch.
     pub(super) fn context(&self) -> Context<'_> {
         let (generation, settings) = (&*self.generation, &*self.generation.config.settings);
         Context {
@@ -192,7 +215,10 @@ impl Run {
             bound: &self.bound,
             caller: &self.caller,
             uploads: self.uploads.as_ref(),
-            deadline: Instant::now() + settings.server.request_timeout.0,
+            deadline: self
+                .budget
+                .batch_deadline()
+                .unwrap_or_else(|| Instant::now() + settings.server.request_timeout.0),
             tracks_nodes: generation.tracks_nodes(),
             parts: None,
         }

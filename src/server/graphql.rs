@@ -8,28 +8,29 @@ use axum::body::Body;
 use axum::extract::OriginalUri;
 use axum::response::{Html, IntoResponse, Response};
 use http::request::Parts;
-use http::{HeaderValue, Method, header};
+use http::{HeaderMap, HeaderValue, Method, header};
 
-use super::accept::{Accept, Json, accepts_gzip};
+use super::accept::{Accept, Feed, Json};
 use super::body::Chunks;
 use super::origin::Origin;
 use super::respond::{self, Wishes};
-use super::{body, streams, websocket};
+use super::{body, multipart_subscription, streams, websocket};
 use crate::budget::movable;
 use crate::config::Settings;
 use crate::fault::{Code, GatewayError, RequestError};
-use crate::gateway::{Event, Gateway, Request};
+use crate::gateway::{Event, Gateway, Prepared, Request};
 use crate::telemetry::{REQUEST_ID, Span, request_id};
 use crate::upstream::Caller;
 
 /// One request, and what telemetry is to say of it.
-struct Exchange<'a> {
-    gateway: &'a Gateway,
-    settings: &'a Settings,
-    origin: &'a Origin,
-    accept: Accept,
+pub(super) struct Exchange<'a> {
+    pub(super) gateway: &'a Gateway,
+    pub(super) settings: &'a Settings,
+    pub(super) origin: &'a Origin,
+    pub(super) accept: Accept,
     request_id: &'a HeaderValue,
-    span: Option<Span>,
+    pub(super) span: Option<Span>,
+    /// It stays `None` for a batch, whose operations are counted one by one.
     kind: Option<OperationType>,
     has_errors: bool,
 }
@@ -82,13 +83,24 @@ async fn exchange(gateway: &Gateway, request: http::Request<Body>) -> Response {
 
 impl Exchange<'_> {
     fn refuse(&self, refusal: &RequestError) -> Response {
+        let code = refusal.code();
+        let asks_for_the_text = matches!(code, Code::PersistedQueryNotFound | Code::PersistedQueryNotSupported);
         match self.accept.json {
-            // A client of server-sent events sees no body but a stream's.
-            None if self.accept.events && respond::is_about_the_operation(refusal.code()) => {
+            // A client that takes only streams sees no other body.
+            None if self.accept.events && respond::is_about_the_operation(code) => {
                 streams::one_event(Event::refused(refusal, false))
             }
+            None if self.accept.feed == Some(Feed::Multipart) && respond::is_about_the_operation(code) => {
+                multipart_subscription::one_event(&Event::refused(refusal, false))
+            }
+            // Some clients send the text only after a 200, which only the older type allows here.
+            _ if asks_for_the_text && self.accept.plain_json => respond::refusal(refusal, Json::Plain),
             json => respond::refusal(refusal, json.unwrap_or(Json::Plain)),
         }
+    }
+
+    pub(super) fn caller(&self, headers: HeaderMap) -> Caller {
+        Caller { headers, init: None, request_id: self.request_id.clone(), span: self.span.clone() }
     }
 
     async fn respond(&mut self, mut parts: Parts, body: Chunks) -> Result<Response, RequestError> {
@@ -111,6 +123,10 @@ impl Exchange<'_> {
             Request::from_url(parts.uri.query().unwrap_or_default())?
         } else if parts.method == Method::POST {
             (json, files) = body::read_post(&parts.headers, body, limits).await?;
+            if Request::is_batch(&json) {
+                // Boxed, so that a single request's future stays small.
+                return Box::pin(self.respond_to_batch(json, files, parts.headers)).await;
+            }
             Request::from_json(&json)?
         } else if parts.method == Method::OPTIONS {
             return Ok(self.origin.preflight(&parts.headers));
@@ -121,12 +137,8 @@ impl Exchange<'_> {
             return Ok(graphiql(&parts));
         }
         let Accept { json: json_type, multipart, events, .. } = self.accept;
-        if json_type.is_none() && multipart.is_none() && !events {
-            return Err(GatewayError::new(
-                Code::NotAcceptable,
-                "`Accept` must allow `application/graphql-response+json` or `application/json`",
-            )
-            .into());
+        if !self.accept.takes_a_result() && self.accept.feed.is_none() {
+            return Err(respond::needs_json().into());
         }
 
         let mut prepared = self.gateway.prepare(&request).await?;
@@ -137,18 +149,11 @@ impl Exchange<'_> {
                 span.set("graphql.operation.name", name);
             }
         }
-        let wishes = Wishes {
-            json: json_type.unwrap_or(Json::Plain),
-            takes_gzip: server.compression && accepts_gzip(&parts.headers),
-            is_get,
-            known_tags: if is_get { parts.headers.get(header::IF_NONE_MATCH).cloned() } else { None },
-        };
-        let caller = Caller {
-            headers: std::mem::take(&mut parts.headers),
-            init: None,
-            request_id: self.request_id.clone(),
-            span: self.span.clone(),
-        };
+        if kind != OperationType::Subscription && !self.accept.takes_a_result() {
+            return Err(respond::needs_json().into());
+        }
+        let wishes = Wishes::of(&parts.headers, json_type.unwrap_or(Json::Plain), is_get, self.settings);
+        let caller = self.caller(std::mem::take(&mut parts.headers));
         let (reply, pieces) = match kind {
             OperationType::Mutation if is_get => {
                 return Err(GatewayError::new(Code::MethodNotAllowed, "Send mutations by POST").into());
@@ -162,17 +167,7 @@ impl Exchange<'_> {
                 return Err(GatewayError::new(Code::BadRequest, "Only a mutation can take files").into());
             }
             OperationType::Query => self.gateway.query(prepared, caller, multipart).await?,
-            OperationType::Subscription if events => {
-                let events = Box::pin(self.gateway.subscribe(prepared, caller)).await?;
-                return Ok(streams::events(events, self.gateway.shared.closing.clone()));
-            }
-            OperationType::Subscription => {
-                return Err(GatewayError::new(
-                    Code::NotAcceptable,
-                    "A subscription needs a WebSocket, or `Accept: text/event-stream`",
-                )
-                .into());
-            }
+            OperationType::Subscription => return Box::pin(self.subscribe(prepared, caller)).await,
         };
         self.has_errors = reply.has_errors;
         let mut response = match (pieces.zip(multipart), json_type, multipart) {
@@ -182,6 +177,19 @@ impl Exchange<'_> {
         };
         respond::add_headers(reply, is_get, response.headers_mut());
         Ok(response)
+    }
+
+    async fn subscribe(&self, prepared: Prepared<'_>, caller: Caller) -> Result<Response, RequestError> {
+        let Some(feed) = self.accept.feed else {
+            let message = "A subscription needs a WebSocket, or `Accept: text/event-stream`, or \
+                `Accept: multipart/mixed;subscriptionSpec=1.0`";
+            return Err(GatewayError::new(Code::NotAcceptable, message).into());
+        };
+        let (events, closing) = (self.gateway.subscribe(prepared, caller).await?, self.gateway.shared.closing.clone());
+        Ok(match feed {
+            Feed::ServerSentEvents => streams::events(events, closing),
+            Feed::Multipart => multipart_subscription::events(events, closing),
+        })
     }
 }
 

@@ -2,9 +2,11 @@
 
 mod accept;
 mod admin;
+mod batch;
 mod body;
 mod graphql;
 mod listen;
+mod multipart_subscription;
 mod origin;
 mod respond;
 mod streams;

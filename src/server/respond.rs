@@ -9,11 +9,11 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 
-use super::accept::Json;
+use super::accept::{Json, accepts_gzip};
 use crate::budget::Budget;
 use crate::cache::Payload;
-use crate::config::Limits;
-use crate::fault::{Code, RequestError};
+use crate::config::{Limits, Settings};
+use crate::fault::{Code, GatewayError, RequestError};
 use crate::gateway::{CacheStatus, Reply};
 
 const CACHE_STATUS: HeaderName = HeaderName::from_static("cache-status");
@@ -23,10 +23,26 @@ const WORTH_COMPRESSING: usize = 1400;
 
 /// What the request says about the form of its response.
 pub(super) struct Wishes {
-    pub(super) json: Json,
-    pub(super) takes_gzip: bool,
-    pub(super) is_get: bool,
-    pub(super) known_tags: Option<HeaderValue>,
+    json: Json,
+    takes_gzip: bool,
+    is_get: bool,
+    known_tags: Option<HeaderValue>,
+}
+
+impl Wishes {
+    pub(super) fn of(headers: &HeaderMap, json: Json, is_get: bool, settings: &Settings) -> Self {
+        Self {
+            json,
+            takes_gzip: settings.server.compression && accepts_gzip(headers),
+            is_get,
+            known_tags: if is_get { headers.get(header::IF_NONE_MATCH).cloned() } else { None },
+        }
+    }
+}
+
+pub(super) fn needs_json() -> GatewayError {
+    let message = "`Accept` must allow `application/graphql-response+json` or `application/json`";
+    GatewayError::new(Code::NotAcceptable, message)
 }
 
 /// Whether the request was well-formed, and it is the operation in it that was refused.

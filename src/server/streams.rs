@@ -19,7 +19,7 @@ pub(super) const KEEP_ALIVE: Duration = Duration::from_secs(15);
 
 const COMPLETE: &[u8] = b"event: complete\ndata:\n\n";
 
-fn streamed(content_type: &'static str, chunks: impl Stream<Item = Bytes> + Send + 'static) -> Response {
+pub(super) fn streamed(content_type: &'static str, chunks: impl Stream<Item = Bytes> + Send + 'static) -> Response {
     // nginx holds a response back until it is whole, unless told not to.
     let headers = [
         (header::CONTENT_TYPE, content_type),
@@ -40,6 +40,7 @@ pub(super) fn multipart(pieces: impl Stream<Item = Bytes> + Send + 'static, form
     match format {
         Format::Relay => streamed("multipart/mixed; boundary=\"-\"", chunks),
         Format::August2022 => streamed("multipart/mixed; boundary=\"-\"; deferSpec=20220824", chunks),
+        Format::Incremental02 => streamed("multipart/mixed; boundary=\"-\"; incrementalSpec=v0.2", chunks),
     }
 }
 
@@ -63,17 +64,27 @@ pub(super) fn one_event(event: Event) -> Response {
     streamed("text/event-stream; charset=utf-8", stream::iter([[&frame(&event), ending].concat().into()]))
 }
 
-pub(super) fn events(subscription: Subscription, closing: CancellationToken) -> Response {
-    const COMMENT: &[u8] = b":\n\n";
-    let frames = stream::unfold(Some((subscription, closing)), |open| async move {
+/// The events up to the last, with a `None` for each `pause` that passes without one. A shutdown ends them as a failure.
+pub(super) fn events_or_pauses(
+    subscription: Subscription,
+    closing: CancellationToken,
+    pause: Duration,
+) -> impl Stream<Item = Option<Event>> + Send {
+    stream::unfold(Some((subscription, closing)), move |open| async move {
         let (mut subscription, closing) = open?;
         let event = tokio::select! {
             event = subscription.next() => event,
             () = closing.cancelled() => Event::refused(&GatewayError::new(Code::NotReady, "The gateway is shutting down").into(), true),
-            () = tokio::time::sleep(KEEP_ALIVE) => return Some((COMMENT.into(), Some((subscription, closing)))),
+            () = tokio::time::sleep(pause) => return Some((None, Some((subscription, closing)))),
         };
         let still_open = if matches!(event, Event::Next(_)) { Some((subscription, closing)) } else { None };
-        Some((frame(&event).into(), still_open))
-    });
-    streamed("text/event-stream; charset=utf-8", stream::iter([Bytes::from_static(COMMENT)]).chain(frames))
+        Some((Some(event), still_open))
+    })
+}
+
+pub(super) fn events(subscription: Subscription, closing: CancellationToken) -> Response {
+    const COMMENT: Bytes = Bytes::from_static(b":\n\n");
+    let frames = events_or_pauses(subscription, closing, KEEP_ALIVE)
+        .map(|event| event.map_or(COMMENT, |event| frame(&event).into()));
+    streamed("text/event-stream; charset=utf-8", stream::iter([COMMENT]).chain(frames))
 }

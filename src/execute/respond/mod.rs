@@ -2,8 +2,11 @@
 //!
 //! Values are copied straight from the tape, with ids respelled. Errors get the client's paths and locations here.
 
+mod delivered;
 mod introspection;
 mod leaf;
+mod ledger;
+mod notices;
 mod output;
 mod pieces;
 mod report;

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use super::ledger::{Due, Ledger};
+use super::notices::start_key;
 use super::output::{Output, Step, write_path};
 use super::whole::Responded;
 use super::writer::{Later, LaterKind, Writer, Written};
@@ -21,6 +23,8 @@ pub(crate) enum Format {
     Relay,
     /// `deferSpec=20220824`: `incremental` and `hasNext`, for Apollo Client and urql.
     August2022,
+    /// `incrementalSpec=v0.2`: `pending`, `incremental` and `completed`, as graphql-js 17.0.0-alpha.9 has them.
+    Incremental02,
 }
 
 pub(crate) enum Piece {
@@ -31,7 +35,9 @@ pub(crate) enum Piece {
 pub(crate) struct Pieces<'a> {
     format: Format,
     has_begun: bool,
-    later: VecDeque<Later<'a>>,
+    /// Present for [`Format::Incremental02`].
+    ledger: Option<Box<Ledger>>,
+    later: VecDeque<Due<'a>>,
     /// How many of `later`, counted from the back, were found not ready since the last answer.
     waiting: usize,
     output: Output,
@@ -41,7 +47,7 @@ pub(crate) struct Pieces<'a> {
 /// A payload that lacks only what says whether more will follow.
 struct OpenPiece<'a> {
     /// What it leaves for later, in order.
-    later: Vec<Later<'a>>,
+    later: Vec<Due<'a>>,
     met_placeholder: bool,
     has_errors: bool,
     /// Errors that cannot go under its `errors`, as a key of its `extensions`.
@@ -53,6 +59,7 @@ impl<'a> Pieces<'a> {
         Self {
             format,
             has_begun: false,
+            ledger: if format == Format::Incremental02 { Some(Box::default()) } else { None },
             later: VecDeque::new(),
             waiting: 0,
             output: Output::default(),
@@ -68,13 +75,19 @@ impl<'a> Pieces<'a> {
             if !is_idle && !are_fields_settled(walk, root, &root.plan.output.fields)? {
                 return Ok(None);
             }
-            let payload = self.output.attempt(|output| first(fetcher, output))?;
+            let payload = self.output.attempt(|output| first(fetcher, output, self.ledger.as_deref_mut()))?;
             self.has_begun = true;
             payload
         } else if self.later.is_empty() {
             return Ok(Some(self.last(fetcher.context(), RELAY_END.to_vec())));
         } else if is_idle || self.bring_ready_one_forward(walk)? {
-            let payload = self.output.attempt(|output| patch(fetcher, output, format, &self.later[0]))?;
+            let payload = self.output.attempt(|output| match &mut self.ledger {
+                Some(ledger) => {
+                    let (later, has_errors) = ledger.patch(&self.later[0], fetcher, output)?;
+                    Ok(OpenPiece { later, met_placeholder: false, has_errors, errors_aside: Vec::new() })
+                }
+                None => patch(fetcher, output, format, &self.later[0].later),
+            })?;
             self.later.pop_front();
             payload
         } else {
@@ -85,17 +98,21 @@ impl<'a> Pieces<'a> {
 
     /// The piece that ends a response which the budget has cut short.
     pub(crate) fn halted(&self, halt: Halt) -> Responded {
+        if let (Some(ledger), true) = (&self.ledger, self.has_begun) {
+            let body = [&ledger.fail_all(&halt.into())[..], b",\"hasNext\":false}"].concat();
+            return Responded { body, has_errors: true, identity_failed: false };
+        }
         let mut piece = serde_json::json!({ "data": null, "errors": [GatewayError::from(halt)] });
         match self.format {
             Format::Relay => piece["extensions"] = serde_json::json!({ "is_final": true }),
-            Format::August2022 => piece["hasNext"] = false.into(),
+            Format::August2022 | Format::Incremental02 => piece["hasNext"] = false.into(),
         }
         Responded { body: piece.to_string().into_bytes(), has_errors: true, identity_failed: false }
     }
 
     fn bring_ready_one_forward(&mut self, walk: Walk<'_, 'a>) -> Result<bool, Halt> {
         while self.waiting < self.later.len() {
-            let is_ready = match self.later[0].kind {
+            let is_ready = match self.later[0].later.kind {
                 LaterKind::Fragment(object, group) => are_fields_settled(walk, object, &group.fields)?,
                 LaterKind::Items(list) => list.peek().map_or(Ok(true), |item| is_value_settled(walk, item))?,
             };
@@ -114,8 +131,9 @@ impl<'a> Pieces<'a> {
         payload.later.into_iter().rev().for_each(|later| self.later.push_front(later));
         self.has_errors |= payload.has_errors;
         let (mut json, mut is_last) = (std::mem::take(&mut self.output.json), self.later.is_empty());
-        if self.format == Format::August2022 {
-            json.extend_from_slice(if is_last { b",\"hasNext\":false" } else { b",\"hasNext\":true" });
+        if self.format != Format::Relay {
+            start_key(&mut json, "hasNext");
+            json.extend_from_slice(if is_last { b"false" } else { b"true" });
         } else {
             // Relay warns of a final payload that holds a `@defer` or `@stream`, so one of those is followed by an empty one.
             is_last &= !payload.met_placeholder && payload.errors_aside.is_empty();
@@ -136,7 +154,11 @@ impl<'a> Pieces<'a> {
     }
 }
 
-fn first<'a>(fetcher: &Fetcher<'a>, output: &mut Output) -> Result<OpenPiece<'a>, Halt> {
+fn without_ids(later: Vec<Later<'_>>) -> Vec<Due<'_>> {
+    later.into_iter().map(|later| Due { later, id: None }).collect()
+}
+
+fn first<'a>(fetcher: &Fetcher<'a>, output: &mut Output, ledger: Option<&mut Ledger>) -> Result<OpenPiece<'a>, Halt> {
     output.json.extend_from_slice(b"{\"data\":");
     let (root, start) = (fetcher.root(), output.json.len());
     let Written { is_spoiled, mut later, met_placeholder } =
@@ -145,7 +167,12 @@ fn first<'a>(fetcher: &Fetcher<'a>, output: &mut Output) -> Result<OpenPiece<'a>
         output.null_from(start);
         later.clear();
     }
-    Ok(OpenPiece { later, met_placeholder, has_errors: output.append_errors(), errors_aside: Vec::new() })
+    let has_errors = output.append_errors();
+    let later = match ledger {
+        Some(ledger) => ledger.begin(later, output, fetcher.context().budget)?,
+        None => without_ids(later),
+    };
+    Ok(OpenPiece { later, met_placeholder, has_errors, errors_aside: Vec::new() })
 }
 
 fn patch<'a>(
@@ -194,8 +221,12 @@ fn patch<'a>(
     output.check_size(budget)?;
     budget.spend(output.json.len() / 4)?;
 
-    let mut payload =
-        OpenPiece { later, met_placeholder, has_errors: !output.errors.is_empty(), errors_aside: Vec::new() };
+    let mut payload = OpenPiece {
+        later: without_ids(later),
+        met_placeholder,
+        has_errors: !output.errors.is_empty(),
+        errors_aside: Vec::new(),
+    };
     if is_null_for_relay {
         payload.errors_aside = [b"\"errors\":[", &std::mem::take(&mut output.errors)[..], b"]"].concat();
     } else {
