@@ -2,9 +2,12 @@
 //!
 //! Values are copied straight from the tape, with ids respelled. Errors get the client's paths and locations here.
 
+mod delivered;
 mod error_json;
 mod introspection;
 mod leaf;
+mod ledger;
+mod notices;
 mod output;
 mod pieces;
 mod report;
