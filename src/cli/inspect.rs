@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::breaking::breaking_changes;
 use super::print;
 use crate::budget::Budget;
 use crate::config::{Config, Diagnostic, Dialect, Error, SourceFile, read_text};
@@ -11,17 +12,29 @@ use crate::id::{Buffer, IdParts};
 use crate::operation::{Variables, operation_names, parse_operation};
 use crate::plan::{Options, Rejected, describe};
 
-pub(super) async fn check(config: &Config) -> Result<(), Error> {
+pub(super) async fn check(config: &Config, against: Option<&Path>) -> Result<(), Error> {
     let Blueprint { graph, warnings, manifest } = Blueprint::fetch(config).await?;
-    let broken = manifest.check(&graph, &config.settings.limits);
+    let counted = |count: usize, one: &str, many: &str| format!("{count} {}", if count == 1 { one } else { many });
+    let mut broken = manifest.check(&graph, &config.settings.limits);
+    if let Some(path) = against {
+        let changes = breaking_changes(path, &graph.schema)?;
+        if !changes.is_empty() {
+            let count = counted(changes.len(), "change", "changes");
+            broken.extend(changes);
+            broken.push(Diagnostic::error(format!("{count} would break a client of {}", path.display())));
+        }
+    }
     if !broken.is_empty() {
         return Err(Error::new([warnings, broken].concat()));
     }
     warnings.iter().for_each(|warning| eprintln!("{warning}"));
-    let counted = |count: usize, one: &str, many: &str| format!("{count} {}", if count == 1 { one } else { many });
+
     let mut facts = vec![counted(graph.services.len(), "service composes", "services compose")];
     if manifest.len() > 0 {
         facts.push(counted(manifest.len(), "persisted query is valid", "persisted queries are valid"));
+    }
+    if let Some(path) = against {
+        facts.push(format!("no change breaks a client of {}", path.display()));
     }
     if !warnings.is_empty() {
         facts.push(counted(warnings.len(), "warning", "warnings"));

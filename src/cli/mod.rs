@@ -1,5 +1,6 @@
 //! The commands.
 
+mod breaking;
 mod init;
 mod inspect;
 mod sample;
@@ -13,6 +14,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use crate::config::{Config, Diagnostic, Error};
+use crate::plan::Plan;
 
 /// A schema-stitching GraphQL gateway for Relay apps.
 #[derive(Parser)]
@@ -44,7 +46,12 @@ enum Command {
         force: bool,
     },
     /// Compose the services, and report every error and warning
-    Check,
+    Check {
+        /// Also fail on each change that would break a client of this earlier stitched schema
+        #[arg(long, value_name = "OLD.graphql")]
+        against: Option<PathBuf>,
+    },
+
     /// Print the stitched schema
     Schema,
     /// Print the fetches of the operations in a file
@@ -119,7 +126,7 @@ async fn run(Arguments { config, command }: Arguments) -> Result<(), Error> {
         }
         Command::Serve => serve::serve(load()?, |_| {}).await,
         Command::Init { services, headers, force } => init::init(&path, &services, &headers, force).await,
-        Command::Check => inspect::check(&load()?).await,
+        Command::Check { against } => inspect::check(&load()?, against.as_deref()).await,
         Command::Schema => inspect::schema(&load()?).await,
         Command::Plan { file, operation, variables } => {
             inspect::plan(&load()?, &file, operation, variables.as_deref()).await

@@ -55,11 +55,12 @@ pub(super) struct Landed {
 }
 
 impl Miss {
-    pub(super) fn new(run: Run, storing: Option<Storing>) -> Self {
-        Self { run, storing, waiting_since: None, grace: Duration::ZERO }
+    /// Boxed, as each future that it passes through would otherwise hold a copy.
+    pub(super) fn new(run: Run, storing: Option<Storing>) -> Box<Self> {
+        Box::new(Self { run, storing, waiting_since: None, grace: Duration::ZERO })
     }
 
-    pub(super) async fn answer(mut self) -> Reply {
+    pub(super) async fn answer(mut self: Box<Self>) -> Reply {
         self.grace = self.run.generation.config.settings.cache.stale_while_revalidate.0;
         match self.expired_within(self.grace) {
             Some(reply) => {
@@ -77,7 +78,7 @@ impl Miss {
     }
 
     /// Runs the query again in the background, from nothing that has expired.
-    fn refresh(mut self) {
+    fn refresh(mut self: Box<Self>) {
         let (Some(storing), Some(store)) = (&mut self.storing, &self.run.generation.store) else { return };
         (storing.start, storing.expired) = (store.now(), None);
         self.run.budget = self.run.budget.aside(&self.run.generation.config.settings);
@@ -102,7 +103,7 @@ impl Miss {
         }
     }
 
-    async fn fetch_or_share(mut self) -> Reply {
+    async fn fetch_or_share(mut self: Box<Self>) -> Reply {
         let generation = Arc::clone(&self.run.generation);
         for _ in 0..MOST_FLIGHTS_FOLLOWED {
             let (Some(store), Some(storing)) = (&generation.store, &self.storing) else { break };
@@ -142,7 +143,7 @@ impl Miss {
         self.run.budget.compute(look).await.unwrap_or(true)
     }
 
-    async fn fetch(mut self) -> Landed {
+    async fn fetch(mut self: Box<Self>) -> Landed {
         let mut context = self.context();
         if let Some(since) = self.waiting_since {
             context.deadline -= since.elapsed();
@@ -170,6 +171,7 @@ impl Miss {
     /// Stores the response if it may be stored.
     async fn land(&self, outcome: Outcome, earlier: Vec<Bytes>) -> Landed {
         let (run, payload, mut entry) = (&self.run, Payload::new(earlier, outcome.body), None);
+        let stored_body = outcome.body_to_store.as_ref().unwrap_or(&payload.body);
         let Generation { graph, store, .. } = &*run.generation;
         if let (Some(storing), Some(store)) = (&self.storing, store)
             && storing.is_admitted
@@ -183,7 +185,7 @@ impl Miss {
                     if is_public { storing.key[..storing.public_length].into() } else { Arc::clone(&storing.key) };
                 let insert = || {
                     run.budget.spend(found.nodes.len() * STEPS_PER_TAG + steps_for_bytes(payload.body.len())).ok()?;
-                    let entry = store.insert(&key, &payload.earlier, &payload.body, graph, found, storing.start);
+                    let entry = store.insert(&key, &payload.earlier, stored_body, graph, found, storing.start);
                     was_overtaken = entry.is_none() && store.has_purged(graph, found, storing.start);
                     entry
                 };
@@ -199,7 +201,10 @@ impl Miss {
                 self.status(entry.is_some())
             },
             cached_parts: outcome.cached_parts,
-            payload: entry.as_ref().map_or_else(|| Arc::new(payload), |entry| Arc::clone(&entry.payload)),
+            payload: match &entry {
+                Some(entry) if outcome.body_to_store.is_none() => Arc::clone(&entry.payload),
+                _ => Arc::new(payload),
+            },
             headers: if outcome.headers.is_empty() { None } else { Some(Box::new(outcome.headers)) },
             has_errors: outcome.has_errors,
         };
@@ -217,7 +222,11 @@ impl Miss {
 
 impl Gateway {
     /// Returns when the first piece is ready.
-    pub(super) async fn in_pieces(&self, miss: Miss, format: Format) -> (Reply, Option<BoxStream<'static, Bytes>>) {
+    pub(super) async fn in_pieces(
+        &self,
+        miss: Box<Miss>,
+        format: Format,
+    ) -> (Reply, Option<BoxStream<'static, Bytes>>) {
         // The pieces together are bounded by `limits.response_size`.
         let (sender, mut receiver) = mpsc::unbounded_channel();
         let (start, started) = oneshot::channel();

@@ -64,7 +64,7 @@ pub(crate) struct Member {
     /// The directives of the definition or extension that this was written in.
     pub(crate) enclosing_directives: DirectiveList,
     pub(crate) id: IdMark,
-    /// The stitched name of the type that this is a key of, if that is no node type.
+    /// The stitched name of the entity, interface or union that this is a key of.
     pub(crate) key_of: Option<Name>,
     pub(crate) is_hidden: bool,
     pub(crate) is_private: bool,

@@ -31,7 +31,7 @@ pub(crate) fn write_whole(fetcher: &Fetcher<'_>) -> Result<Responded, Halt> {
     output.json.extend_from_slice(DATA);
     let root = fetcher.root();
     let written = Writer::new(fetcher, &mut output, &[], false).write_group(root, &root.plan.output)?;
-    Writer::new(fetcher, &mut output, &[], false).write_unplaced_errors()?;
+
     Ok(conclude(fetcher.context(), output, written.is_spoiled))
 }
 
@@ -48,11 +48,9 @@ impl FieldByField {
 
     /// Writes the fields of one request. All have run, so each one's errors count, even after a field that nulls `data`.
     pub(crate) fn write(&mut self, fetcher: &Fetcher<'_>, fields: &[FieldId]) -> Result<(), Halt> {
-        let written = self.output.attempt(|output| {
-            let written = Writer::new(fetcher, output, &[], false).write_fields(fetcher.root(), fields)?;
-            Writer::new(fetcher, output, &[], false).write_unplaced_errors()?;
-            Ok(written)
-        })?;
+        let written = self
+            .output
+            .attempt(|output| Writer::new(fetcher, output, &[], false).write_fields(fetcher.root(), fields))?;
         self.is_spoiled |= written.is_spoiled;
         Ok(())
     }

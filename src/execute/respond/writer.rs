@@ -10,7 +10,7 @@ use crate::execute::data::{Admission, Found, KeyError, List, Object, Spot, Visit
 use crate::execute::fetch::Fetcher;
 use crate::fault::{Code, GatewayError};
 use crate::graph::{IdUse, Identified, Kind, Provider};
-use crate::json::{JsonKind, write_comma, write_key, write_quoted};
+use crate::json::{Items, JsonKind, write_comma, write_key, write_quoted};
 use crate::plan::{Deferred, FieldId, FieldPlan, Group, Leaf, Source};
 
 const STEPS_PER_ID: usize = 12;
@@ -79,12 +79,11 @@ impl<'w, 'a> Writer<'w, 'a> {
         self.finish()
     }
 
-    /// Ends a response with the errors that have found no place in it.
-    pub(super) fn write_unplaced_errors(mut self) -> Result<(), Halt> {
-        if self.fetcher.errors().is_empty() { Ok(()) } else { self.reporter().all_unplaced() }
-    }
-
-    fn finish(self) -> Result<Written<'a>, Halt> {
+    /// Adds the errors that have found no place so far, since no later payload may follow.
+    fn finish(mut self) -> Result<Written<'a>, Halt> {
+        if !self.fetcher.errors().is_empty() {
+            self.reporter().all_unplaced()?;
+        }
         self.output.check_size(self.fetcher.context().budget)?;
         Ok(self.written)
     }

@@ -1,5 +1,6 @@
 //! The command line, the config file, and what composes.
 
+mod against;
 mod composition;
 mod config;
 mod contradictions;

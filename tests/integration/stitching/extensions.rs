@@ -1,6 +1,6 @@
 //! `return_extensions` passes on keys of the services' `extensions`.
 
-use crate::support::{Gateway, Service, Shop, Value, json};
+use crate::support::{Answer, Gateway, Service, Shop, Value, json};
 
 fn extend(service: &Service, extensions: Value) {
     service.intercept(move |_, execute| {
@@ -44,4 +44,19 @@ async fn they_stand_beside_the_mark_of_a_final_piece() {
     let (_shop, gateway) = start().await;
     let answer = gateway.ask("{ ... @defer { productCount } }").await;
     assert_eq!(answer.body["extensions"], json!({ "cost": { "left": 9 }, "warnings": ["old"], "is_final": true }));
+}
+
+#[tokio::test]
+async fn a_response_in_pieces_has_them_in_its_last() {
+    let (_shop, gateway) = start().await;
+    let query = json!({ "query": "{ product(id: 1) { name ... @defer { seller { name } } } }" });
+    for accept in ["multipart/mixed", "multipart/mixed;deferSpec=20220824", "multipart/mixed;incrementalSpec=v0.2"] {
+        let ask = || gateway.post(query.clone()).header("accept", accept);
+        let answer = Answer::of(ask().header("cache-control", "no-cache")).await;
+        let last: Value =
+            serde_json::from_str(answer.text.lines().rfind(|line| line.starts_with('{')).unwrap()).unwrap();
+        assert_eq!(last["extensions"]["cost"], json!({ "left": 8 }), "{}", answer.text);
+        let hit = Answer::of(ask()).await;
+        assert!(hit.is_hit() && !hit.text.contains("cost"), "{}", hit.text);
+    }
 }

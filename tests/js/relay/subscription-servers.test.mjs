@@ -92,6 +92,7 @@ test('a legacy `connection_error` keeps its message', async (t) => {
   const onConnect = () => Promise.reject(new Error('The token has expired'));
   const error = await errorOf(t, await startFeed(t, LEGACY, { options: { onConnect } }));
   assert.equal(error.message, 'The token has expired');
+  assert.deepEqual(error.extensions, { serviceResponse: { closeCode: 1011 } });
 });
 
 test('a refused upgrade is told by its status and Retry-After', async (t) => {
