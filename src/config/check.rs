@@ -77,7 +77,7 @@ impl Checker<'_> {
         );
         self.url(settings.telemetry.otlp_endpoint.as_ref(), &["telemetry", "otlp_endpoint"], &["http", "https"]);
         self.require(
-            (0.0..=1.0).contains(&settings.telemetry.trace_ratio),
+            settings.telemetry.trace_ratio.is_none_or(|ratio| (0.0..=1.0).contains(&ratio)),
             &["telemetry", "trace_ratio"],
             "must be from 0 to 1",
         );

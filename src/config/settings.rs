@@ -214,10 +214,11 @@ pub(crate) struct TelemetrySettings {
     pub(crate) log_format: LogFormat,
     /// Whether `/metrics` is served.
     pub(crate) metrics: bool,
-    /// The base URL of an OTLP/HTTP collector; without it no traces are made.
+    /// The base URL of an OTLP/HTTP collector. Without it or `OTEL_EXPORTER_OTLP_ENDPOINT`, no traces are made.
     pub(crate) otlp_endpoint: Option<Secret>,
-    /// The share of traces to keep, among those that start at the gateway.
-    pub(crate) trace_ratio: f64,
+    /// The share of traces to keep, among those that start at the gateway. By default `OTEL_TRACES_SAMPLER` decides, or
+    /// all are kept.
+    pub(crate) trace_ratio: Option<f64>,
 }
 
 impl Default for TelemetrySettings {
@@ -227,7 +228,7 @@ impl Default for TelemetrySettings {
             log_format: LogFormat::Text,
             metrics: true,
             otlp_endpoint: None,
-            trace_ratio: 1.0,
+            trace_ratio: None,
         }
     }
 }
