@@ -129,7 +129,7 @@ pub(super) async fn read_post(
     }
 }
 
-/// Reads up to the first file. The files stay on the wire until a service takes them.
+/// Reads up to the first file. The files stay on the wire until a field needs them.
 async fn read_multipart(body: Chunks, boundary: &str, limits: &Limits) -> Result<(Bytes, Option<Files>), GatewayError> {
     let most_bytes = (limits.upload_size.0 as u64)
         .saturating_mul(limits.upload_files as u64)

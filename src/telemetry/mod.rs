@@ -1,5 +1,7 @@
 //! Logs, metrics and traces. Each is absent, not idle, when it is turned off.
 
+mod collector;
+mod environment;
 mod metrics;
 mod traces;
 
@@ -27,6 +29,12 @@ pub(crate) fn start_logging(settings: &TelemetrySettings) {
     };
     // This fails only if the process already has a subscriber, which then does the logging.
     let _ = tracing_subscriber::registry().with(layer).with(filter).try_init();
+}
+
+/// An error and all that led to it, on one line.
+pub(crate) fn with_causes(error: &dyn std::error::Error) -> String {
+    let causes = std::iter::successors(Some(error), |error| error.source());
+    causes.map(ToString::to_string).collect::<Vec<_>>().join(": ")
 }
 
 pub(crate) fn random_u64() -> u64 {

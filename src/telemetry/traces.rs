@@ -4,11 +4,10 @@ use http::{HeaderMap, HeaderName};
 use opentelemetry::propagation::{Extractor, Injector, TextMapPropagator};
 use opentelemetry::trace::{SpanKind, Status, TraceContextExt, Tracer, TracerProvider};
 use opentelemetry::{Context, KeyValue};
-use opentelemetry_otlp::{SpanExporter, WithExportConfig};
-use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::propagation::TraceContextPropagator;
 use opentelemetry_sdk::trace::{Sampler, SdkTracer, SdkTracerProvider};
 
+use super::{collector, environment};
 use crate::config::{Diagnostic, TelemetrySettings};
 
 pub(crate) struct Traces {
@@ -18,15 +17,34 @@ pub(crate) struct Traces {
 
 impl Traces {
     pub(crate) fn start(settings: &TelemetrySettings) -> Result<Option<Self>, Diagnostic> {
-        let Some(endpoint) = &settings.otlp_endpoint else { return Ok(None) };
-        let url = format!("{}/v1/traces", endpoint.0.trim_end_matches('/').trim_end_matches("/v1/traces"));
-        let exporter = SpanExporter::builder().with_http().with_endpoint(url).build();
-        let exporter = exporter.map_err(|error| Diagnostic::error(format!("cannot export traces: {error}")))?;
-        let name = std::env::var("OTEL_SERVICE_NAME").unwrap_or_else(|_| "nodestitch".into());
+        if let Some(variable) = environment::switch_that_is_off() {
+            if settings.otlp_endpoint.is_some() {
+                tracing::info!("no traces are made, as {variable} turns them off");
+            }
+            return Ok(None);
+        }
+        let exporter = if let Some(endpoint) = &settings.otlp_endpoint {
+            let exporter = collector::exporter(&environment::traces_url(&endpoint.0));
+            exporter.map_err(|problem| Diagnostic::error(format!("cannot export traces: {problem}")))?
+        } else {
+            let Some(url) = environment::collector_url() else { return Ok(None) };
+            match url.and_then(|url| collector::exporter(&url)) {
+                Ok(exporter) => exporter,
+                // A platform may set these variables for all of its programs, so they must not stop this one.
+                Err(problem) => {
+                    tracing::warn!("no traces are made: {problem}");
+                    return Ok(None);
+                }
+            }
+        };
+        let sampler = match settings.trace_ratio {
+            Some(ratio) => Sampler::ParentBased(Box::new(Sampler::TraceIdRatioBased(ratio))),
+            None => environment::sampler(),
+        };
         let provider = SdkTracerProvider::builder()
             .with_batch_exporter(exporter)
-            .with_sampler(Sampler::ParentBased(Box::new(Sampler::TraceIdRatioBased(settings.trace_ratio))))
-            .with_resource(Resource::builder().with_service_name(name).build())
+            .with_sampler(sampler)
+            .with_resource(environment::resource())
             .build();
         Ok(Some(Self { tracer: provider.tracer("nodestitch"), provider }))
     }
@@ -59,10 +77,20 @@ impl Span {
 
     /// Starts the span of one fetch, and names it in the headers of that fetch.
     pub(crate) fn fetch(&self, service: &str, headers: &mut HeaderMap) -> Self {
+        let span = self.start_fetch(service);
+        span.name_in(headers);
+        span
+    }
+
+    pub(crate) fn start_fetch(&self, service: &str) -> Self {
         let span = Self::start(&self.tracer, format!("fetch {service}"), SpanKind::Client, &self.context);
         span.set("nodestitch.service", service);
-        TraceContextPropagator::new().inject_context(&span.context, &mut Outgoing(headers));
         span
+    }
+
+    /// Makes this span the parent of what the receiver of `headers` does.
+    pub(crate) fn name_in(&self, headers: &mut HeaderMap) {
+        TraceContextPropagator::new().inject_context(&self.context, &mut Outgoing(headers));
     }
 
     pub(crate) fn set(&self, key: &'static str, value: &str) {

@@ -3,13 +3,19 @@
 mod answer;
 mod breaker;
 mod client;
+mod exchange;
 mod form;
 mod freshness;
 mod headers;
 mod introspection;
+mod keep_alive;
+mod part_head;
+mod retry;
 mod sdl;
+mod spool;
 mod sse;
 mod subscription;
+mod tls;
 mod upload;
 
 use std::sync::Arc;
@@ -17,23 +23,22 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::{HeaderMap, HeaderValue, Method, header};
+use http::{HeaderMap, HeaderValue, header};
 use reqwest::Url;
 
 use tokio::sync::Semaphore;
-use tokio::time::Instant;
 
-use crate::budget::Budget;
 use crate::config::{CacheControl, Config, Diagnostic, Limits, ServiceSettings, Transport};
 use crate::fault::{Code, GatewayError};
 use crate::telemetry::{Metrics, ServiceMetrics, Span};
 
 pub(crate) use answer::Answer;
-pub(crate) use client::{become_worker, install_crypto};
+pub(crate) use client::become_worker;
 pub(crate) use form::Form;
 pub(crate) use freshness::Freshness;
 pub(crate) use headers::{list_items, write_credentials};
 pub(crate) use sdl::introspection_to_sdl;
+pub(crate) use tls::install_crypto;
 pub(crate) use upload::Uploads;
 
 pub(crate) struct Service {
@@ -54,6 +59,7 @@ pub(crate) struct Service {
     clients: client::Clients,
     permits: Semaphore,
     breaker: breaker::Breaker,
+    recoveries: retry::Recoveries,
     metrics: Option<ServiceMetrics>,
 }
 
@@ -85,8 +91,8 @@ pub(crate) enum Body {
     /// The same, with the caller's credentials even if the service is public.
     PrivateQuery(Bytes),
     Mutation(Bytes),
-    /// A mutation with files: the content type and the stream.
-    Upload(HeaderValue, reqwest::Body),
+    /// A mutation with files.
+    Upload(Box<upload::Upload>),
 }
 
 /// Why there is no answer.
@@ -123,6 +129,22 @@ impl Service {
         let headers = headers::Policy::new(settings, &config.settings, [&mut url, &mut subscription_url]);
         let needs_tls = [&url, &subscription_url].iter().any(|url| url.scheme() == "https");
         let ca_file = settings.ca_file.as_ref().map(|path| config.resolve(path));
+        let tls = tls::client_config(needs_tls, ca_file.as_deref()).map_err(|text| problem("ca_file", text))?;
+        let timeout = settings.timeout.unwrap_or(defaults.timeout).0;
+        let times = client::Times {
+            // The addresses share this time, and each must have its turn before the fetch ends.
+            connect: settings.connect_timeout.unwrap_or(defaults.connect_timeout).0.min(timeout),
+            idle: settings.idle_timeout.unwrap_or(defaults.idle_timeout).0,
+            is_idle_chosen: settings.idle_timeout.is_some(),
+            lifetime: settings.connection_lifetime.unwrap_or(defaults.connection_lifetime).0,
+        };
+        if times.connect.is_zero() {
+            let table: &[&str] = if settings.connect_timeout.is_some() { &["services", name] } else { &["defaults"] };
+            let key = [table, &["connect_timeout"]].concat();
+            return Err(
+                Diagnostic::error(format!("`{}` must be longer than zero", key.join("."))).at(config.place(&key))
+            );
+        }
         Ok(Self {
             name: name.to_owned(),
             max_batch: settings.max_batch.unwrap_or(defaults.max_batch),
@@ -131,11 +153,12 @@ impl Service {
             cache_control: settings.cache_control.unwrap_or(defaults.cache_control),
             is_caching_known: Arc::default(),
             transport: settings.subscriptions,
-            timeout: settings.timeout.unwrap_or(defaults.timeout).0,
+            timeout,
             limits: config.settings.limits.clone(),
-            clients: client::Clients::new(needs_tls, ca_file.as_deref()).map_err(|text| problem("ca_file", text))?,
+            clients: client::Clients::new(&url, tls, times).map_err(|text| problem("url", text))?,
             permits: Semaphore::new(settings.max_in_flight.unwrap_or(defaults.max_in_flight)),
             breaker: breaker::Breaker::default(),
+            recoveries: retry::Recoveries::default(),
             metrics: metrics.map(|metrics| metrics.of_service(name)),
             headers,
             url,
@@ -146,99 +169,6 @@ impl Service {
     /// The forwarded headers that can make a query's answer differ between callers.
     pub(crate) fn credential_headers(&self, is_private: bool) -> &[header::HeaderName] {
         if self.is_public && !is_private { &[] } else { &self.headers.credentials }
-    }
-
-    /// Sends one request, which ends by `deadline` at the latest.
-    pub(crate) async fn send(
-        &self,
-        body: Body,
-        caller: &Caller,
-        deadline: Instant,
-        budget: &Budget,
-    ) -> Result<Answer, FetchError> {
-        let started = Instant::now();
-        let with_credentials = !(self.is_public && matches!(body, Body::Query(_)));
-        let mut headers = self.headers.outgoing(caller, with_credentials);
-        let span = caller.span.as_ref().map(|span| span.fetch(&self.name, &mut headers));
-
-        // An upload fails just as well when its client breaks off.
-        let is_telling = !matches!(body, Body::Upload(..));
-        let own_deadline = started + self.timeout;
-        let mut left = false;
-        let exchange = async {
-            // A request that is sent with no time left would only time out, and be blamed on the service.
-            let Ok(_permit) = tokio::time::timeout(self.timeout / 2, self.permits.acquire()).await else {
-                return Some(Err(self.failure(
-                    Code::ServiceOverloaded,
-                    "has as many requests open as its `max_in_flight` allows",
-                    false,
-                )));
-            };
-            if !self.breaker.admits() || Instant::now() >= deadline {
-                return None;
-            }
-            left = true;
-            Some(self.exchange(body, headers, caller, budget).await)
-        };
-        let outcome = match tokio::time::timeout_at(own_deadline.min(deadline), exchange).await {
-            Ok(Some(outcome)) => outcome,
-            _ if Instant::now() >= deadline => {
-                Err(self.failure(Code::ServiceTimeout, "did not answer within `server.request_timeout`", left))
-            }
-            Ok(None) => Err(self.failure(Code::ServiceUnavailable, "is unavailable", false)),
-            Err(_) => Err(self.timed_out()),
-        };
-
-        if left && let Some(metrics) = &self.metrics {
-            metrics.answered(started.elapsed());
-        }
-        match &outcome {
-            Ok(_) => self.breaker.succeeded(),
-            Err(failure) => {
-                let code = failure.fault.extensions.code;
-                // A request that the caller's own deadline cut short says nothing about the service.
-                if left && is_telling && code != Code::InvalidServiceResponse && Instant::now() < deadline {
-                    self.breaker.failed();
-                }
-                if let Some(span) = span {
-                    span.fail(failure_kind(code));
-                }
-            }
-        }
-        outcome
-    }
-
-    async fn exchange(
-        &self,
-        body: Body,
-        mut headers: HeaderMap,
-        caller: &Caller,
-        budget: &Budget,
-    ) -> Result<Answer, FetchError> {
-        let post = |body: reqwest::Body, headers: HeaderMap| {
-            let mut request = reqwest::Request::new(Method::POST, self.url.clone());
-            (*request.headers_mut(), *request.body_mut()) = (headers, Some(body));
-            self.clients.for_requests().execute(request)
-        };
-        let with_credentials = !(self.is_public && matches!(body, Body::Query(_)));
-        let (mut body, mut again) = match body {
-            Body::Query(json) | Body::PrivateQuery(json) => (json.clone().into(), Some(json)),
-            Body::Mutation(json) => (json.into(), None),
-            Body::Upload(content_type, stream) => {
-                headers::mark_as_upload(&mut headers, content_type);
-                (stream, None)
-            }
-        };
-        let response = loop {
-            match (post(body, headers).await, again.take()) {
-                // Most often a pooled connection that the service had closed.
-                (Err(_), Some(json)) => {
-                    (body, headers) = (json.into(), self.headers.outgoing(caller, with_credentials))
-                }
-                (response, _) => break response,
-            }
-        };
-        self.read(response.map_err(|error| self.unreachable(error))?, budget).await
     }
 
     fn failure(&self, code: Code, predicate: &str, maybe_received: bool) -> FetchError {
@@ -261,8 +191,10 @@ impl Service {
     fn unreachable(&self, error: reqwest::Error) -> FetchError {
         // The URL may hold a secret.
         let error = error.without_url();
-        let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
-        let detail = causes.map(ToString::to_string).collect::<Vec<_>>().join(": ");
+        let mut detail = crate::telemetry::with_causes(&error);
+        if error.is_connect() && error.is_timeout() {
+            detail += "; no connection opened within `connect_timeout`";
+        }
         FetchError { detail, ..self.failure(Code::ServiceUnavailable, "is unavailable", !error.is_connect()) }
     }
 

@@ -1,177 +1,179 @@
 //! Passing files on by the [GraphQL multipart request spec](https://github.com/jaydenseric/graphql-multipart-request-spec).
+//!
+//! A field's files are received whole before its request is sent. So the request has a length, which some servers
+//! need, and it can be sent again if the service refuses it unread.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use futures_util::{Stream, stream};
-use http::{HeaderValue, header};
-use tokio::sync::{Mutex, mpsc};
+use futures_util::{StreamExt, stream};
+use http::HeaderValue;
+use tokio::sync::Mutex;
+use tokio::time::Instant;
 
-use super::{Body, Form};
+use super::spool::{Spool, SpoolWriter};
+use super::{Body, FetchError, Form, part_head};
 use crate::config::Limits;
 use crate::fault::{Code, GatewayError, excerpt};
+use crate::telemetry::random_u64;
 
-/// The files of a client's request, still unread.
+/// The files of a client's request, which are read when a field first needs them.
 #[derive(Clone)]
 pub(crate) struct Uploads {
     reader: Arc<Mutex<Reader>>,
-    /// Why the files could not be read. The fetch that broke off reports this, not its own failure.
+    /// Why the files of the last field could not be read.
     fault: Arc<parking_lot::Mutex<Option<GatewayError>>>,
 }
 
 struct Reader {
     form: Form,
     limits: Limits,
-    /// How many places in the operation have yet to send each file.
-    uses: HashMap<String, usize>,
-    /// Files that a later mutation field needs, as whole parts.
-    kept: HashMap<String, Vec<Bytes>>,
+    /// The files that the operation uses, and that have not come yet.
+    awaited: HashSet<String>,
+    /// Each holds the rest of its part's head, and the content. A bad file fails only the fields that take it.
+    received: HashMap<String, Result<Spool, GatewayError>>,
+}
+
+/// A request to a service, whose files may still be on the wire.
+pub(crate) struct Upload {
+    uploads: Uploads,
+    operations: Bytes,
+    /// The variable paths that each file fills.
+    paths: BTreeMap<String, Vec<String>>,
+}
+
+/// A request to a service, with all its files at hand.
+pub(super) struct Multipart {
+    pub(super) content_type: HeaderValue,
+    pieces: Vec<Spool>,
 }
 
 impl Uploads {
     /// `form` has been read up to its first file.
     pub(crate) fn new(form: Form, limits: &Limits) -> Self {
-        let reader = Reader { form, limits: limits.clone(), uses: HashMap::new(), kept: HashMap::new() };
+        let reader = Reader { form, limits: limits.clone(), awaited: HashSet::new(), received: HashMap::new() };
         Self { reader: Arc::new(Mutex::new(reader)), fault: Arc::default() }
     }
 
-    /// Says which files the operation will send, each as often as it is used.
+    /// Says which files the operation will send.
     pub(crate) async fn expect<'a>(&self, files: impl Iterator<Item = &'a String>) {
-        let mut reader = self.reader.lock().await;
-        files.for_each(|file| *reader.uses.entry(file.clone()).or_default() += 1);
+        self.reader.lock().await.awaited.extend(files.cloned());
     }
 
+    /// Why the fetch that just failed had no files to send. It is given once, so a later failure is not blamed on it.
     pub(crate) fn fault(&self) -> Option<GatewayError> {
-        self.fault.lock().clone()
+        self.fault.lock().take()
     }
 
-    /// A request body for `operations` that streams `files`, each given with the variable path it fills.
+    /// A request body for `operations` and `files`, each given with the variable path it fills.
     pub(crate) fn body(&self, operations: Bytes, files: Vec<(String, String)>) -> Body {
-        let boundary =
-            format!("nodestitch-{:016x}{:016x}", crate::telemetry::random_u64(), crate::telemetry::random_u64());
-        let content_type = HeaderValue::from_str(&format!("multipart/form-data; boundary={boundary}"));
-        let mut wanted: BTreeMap<String, Vec<String>> = BTreeMap::new();
-        files.into_iter().for_each(|(file, path)| wanted.entry(file).or_default().push(path));
+        let mut paths: BTreeMap<String, Vec<String>> = BTreeMap::new();
+        for (file, path) in files {
+            paths.entry(file).or_default().push(path);
+        }
+        Body::Upload(Box::new(Upload { uploads: self.clone(), operations, paths }))
+    }
+}
 
-        let (sender, receiver) = mpsc::channel(4);
-        let uploads = self.clone();
-        tokio::spawn(async move {
-            let out = Output { sender, boundary };
-            match uploads.reader.lock().await.copy(operations, wanted, &out).await {
-                Ok(()) => {}
-                Err(fault) => {
-                    *uploads.fault.lock() = Some(fault);
-                    // An error aborts the request, so the service never takes a cut-off file for a whole one.
-                    let _ = out.sender.send(Err(std::io::Error::other("the upload broke off"))).await;
-                }
+impl Upload {
+    pub(super) async fn receive(self, deadline: Instant) -> Result<Box<Multipart>, FetchError> {
+        let receiving = tokio::time::timeout_at(deadline, self.files()).await;
+        let too_slow = "The files did not arrive within `server.request_timeout`";
+        match receiving.unwrap_or_else(|_| Err(GatewayError::new(Code::LimitExceeded, too_slow))) {
+            Ok(files) => Ok(Box::new(self.with_files(files))),
+            Err(fault) => {
+                *self.uploads.fault.lock() = Some(fault.clone());
+                Err(FetchError { fault, detail: String::new(), maybe_received: false })
             }
-        });
-        let content_type = content_type.unwrap_or(HeaderValue::from_static("multipart/form-data"));
-        Body::Upload(content_type, reqwest::Body::wrap_stream(drain(receiver)))
+        }
+    }
+
+    async fn files(&self) -> Result<Vec<Spool>, GatewayError> {
+        let (mut reader, mut files) = (self.uploads.reader.lock().await, Vec::new());
+        for name in self.paths.keys() {
+            files.push(reader.file(name).await?);
+        }
+        Ok(files)
+    }
+
+    fn with_files(self, files: Vec<Spool>) -> Multipart {
+        let boundary = format!("nodestitch-{:016x}{:016x}", random_u64(), random_u64());
+        let start = |name: &str| format!("--{boundary}\r\nContent-Disposition: form-data; name=\"{name}\"");
+        // Parts are renumbered, so that a client's name for one is never written into a header.
+        let map: BTreeMap<String, &Vec<String>> =
+            self.paths.values().enumerate().map(|(number, paths)| (number.to_string(), paths)).collect();
+        let map = serde_json::to_string(&map).unwrap_or_default();
+        let mut pieces = vec![
+            Spool::in_memory(format!("{}\r\n\r\n", start("operations"))),
+            Spool::in_memory(self.operations),
+            Spool::in_memory(format!("\r\n{}\r\n\r\n{map}", start("map"))),
+        ];
+        for (number, file) in files.into_iter().enumerate() {
+            pieces.extend([Spool::in_memory(format!("\r\n{}", start(&number.to_string()))), file]);
+        }
+        pieces.push(Spool::in_memory(format!("\r\n--{boundary}--\r\n")));
+        let content_type = HeaderValue::from_str(&format!("multipart/form-data; boundary={boundary}"));
+        Multipart { content_type: content_type.unwrap_or(HeaderValue::from_static("multipart/form-data")), pieces }
     }
 }
 
-fn drain<T>(mut receiver: mpsc::Receiver<T>) -> impl Stream<Item = T> {
-    stream::poll_fn(move |context| receiver.poll_recv(context))
-}
-
-struct Output {
-    sender: mpsc::Sender<std::io::Result<Bytes>>,
-    boundary: String,
-}
-
-impl Output {
-    /// A service that has stopped reading reports that itself, and later fields may still need the files.
-    async fn send(&self, bytes: impl Into<Bytes>) {
-        let _ = self.sender.send(Ok(bytes.into())).await;
+impl Multipart {
+    pub(super) fn length(&self) -> u64 {
+        self.pieces.iter().map(Spool::length).sum()
     }
 
-    async fn start_part(&self, name: impl std::fmt::Display) {
-        self.send(format!("\r\n--{}\r\nContent-Disposition: form-data; name=\"{name}\"", self.boundary)).await;
+    pub(super) fn body(&self) -> reqwest::Body {
+        reqwest::Body::wrap_stream(stream::iter(self.pieces.clone()).flat_map(Spool::into_chunks))
     }
 }
 
 impl Reader {
-    async fn copy(
-        &mut self,
-        operations: Bytes,
-        wanted: BTreeMap<String, Vec<String>>,
-        out: &Output,
-    ) -> Result<(), GatewayError> {
-        // Parts are renumbered, so that a client's name for one is never written into a header.
-        let map: BTreeMap<String, &Vec<String>> =
-            wanted.values().enumerate().map(|(number, paths)| (number.to_string(), paths)).collect();
-        out.send(format!("--{}\r\nContent-Disposition: form-data; name=\"operations\"\r\n\r\n", out.boundary)).await;
-        out.send(operations).await;
-        out.start_part("map").await;
-        out.send(format!("\r\n\r\n{}", serde_json::to_string(&map).unwrap_or_default())).await;
-
-        let mut missing = HashMap::new();
-        for (number, (file, paths)) in wanted.iter().enumerate() {
-            self.uses.entry(file.clone()).and_modify(|uses| *uses = uses.saturating_sub(paths.len()));
-            let Some(chunks) = self.kept.get(file) else {
-                missing.insert(file.as_str(), number);
-                continue;
+    /// Reads on to the end of this file, and keeps those before it that the operation needs.
+    async fn file(&mut self, wanted: &str) -> Result<Spool, GatewayError> {
+        loop {
+            if let Some(file) = self.received.get(wanted) {
+                return file.clone();
+            }
+            // A part that is skipped may be long, and only a pause in it counts against the client.
+            while self.next_chunk().await?.is_some() {}
+            let Some(part) = patiently(&self.limits, self.form.next_part()).await? else {
+                let message = format!("The request has no file named {}", excerpt(wanted));
+                return Err(GatewayError::new(Code::BadRequest, message));
             };
-            out.start_part(number).await;
-            for chunk in chunks {
-                out.send(chunk.clone()).await;
+            if let Some(name) = self.awaited.take(part.name().unwrap_or_default()) {
+                let head = part_head::after_name(part.headers());
+                let file = self.spool_part(&head).await;
+                self.received.insert(name, file);
             }
         }
-        while let Some(awaited) = missing.keys().next().copied() {
-            let absent =
-                || GatewayError::new(Code::BadRequest, format!("The request has no file named {}", excerpt(awaited)));
-            let field = patiently(&self.limits, self.form.next_part()).await?.ok_or_else(absent)?;
-            let (name, head) = (field.name().unwrap_or_default().to_owned(), head_of(field));
-            let number = missing.remove(name.as_str());
-            self.copy_file(name, head, number, out).await?;
-        }
-        out.send(format!("\r\n--{}--\r\n", out.boundary)).await;
-        Ok(())
     }
 
-    async fn copy_file(
-        &mut self,
-        name: String,
-        head: String,
-        number: Option<usize>,
-        out: &Output,
-    ) -> Result<(), GatewayError> {
-        let is_needed_later = self.uses.get(&name).is_some_and(|&uses| uses > 0);
-        if let Some(number) = number {
-            out.start_part(number).await;
-        }
-        let (mut next, mut size, mut kept) = (Some(Bytes::from(head)), 0, Vec::new());
-        while let Some(chunk) = next {
-            if is_needed_later {
-                kept.push(chunk.clone());
-            }
-            if number.is_some() {
-                out.send(chunk).await;
-            }
-            next = patiently(&self.limits, self.form.next_chunk()).await?;
-            size += next.as_ref().map_or(0, Bytes::len);
+    async fn spool_part(&mut self, head: &[u8]) -> Result<Spool, GatewayError> {
+        let (mut spool, mut size) = (SpoolWriter::default(), 0);
+        spool.write(head).await.map_err(cannot_spool)?;
+        while let Some(chunk) = self.next_chunk().await? {
+            size += chunk.len();
             if size > self.limits.upload_size.0 {
                 return Err(GatewayError::over_limit("An uploaded file", "upload_size", self.limits.upload_size));
             }
+            spool.write(&chunk).await.map_err(cannot_spool)?;
         }
-        if is_needed_later {
-            self.kept.insert(name, kept);
-        }
-        Ok(())
+        Ok(spool.finish())
+    }
+
+    async fn next_chunk(&mut self) -> Result<Option<Bytes>, GatewayError> {
+        patiently(&self.limits, self.form.next_chunk()).await
     }
 }
 
-/// The headers of a file's part, from just after its name.
-fn head_of(field: &multer::Field<'_>) -> String {
-    let file_name =
-        field.file_name().unwrap_or("blob").replace('\\', "\\\\").replace('"', "%22").replace(['\r', '\n'], " ");
-    let content_type = field.headers().get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
-    format!(
-        "; filename=\"{file_name}\"\r\nContent-Type: {}\r\n\r\n",
-        content_type.unwrap_or("application/octet-stream")
-    )
+fn cannot_spool(error: std::io::Error) -> GatewayError {
+    let folder = std::env::temp_dir();
+    tracing::error!(
+        "cannot hold an upload in {}: {error}; set TMPDIR to a writable folder with room",
+        folder.display()
+    );
+    GatewayError::new(Code::InternalError, "The gateway cannot write the uploaded file to its temporary folder")
 }
 
 async fn patiently<T>(limits: &Limits, read: impl Future<Output = Result<T, GatewayError>>) -> Result<T, GatewayError> {

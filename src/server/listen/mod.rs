@@ -3,6 +3,8 @@
 //! A connection stays on one thread, and so do the fetches made for it. That spares each request the
 //! wake-ups between threads that a work-stealing runtime would make.
 
+mod head_timer;
+
 use std::convert::Infallible;
 use std::io::Write;
 use std::sync::Arc;
@@ -12,12 +14,13 @@ use axum::Router;
 use axum::body::Body;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
-use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::rt::TokioIo;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::runtime::{Handle, Runtime};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tower::ServiceExt;
 
+use self::head_timer::HeadTimer;
 use super::graphql;
 use crate::config::Diagnostic;
 use crate::fault::{GatewayError, RequestError};
@@ -173,11 +176,12 @@ async fn serve(stream: std::net::TcpStream, routes: Arc<Routes>, permit: Connect
         }
         Box::pin(routes.router.clone().oneshot(request)).await
     });
+    let (timer, stream) = HeadTimer::watching(stream, limits.header_timeout());
     let mut builder = http1::Builder::new();
     // hyper's own refusal names no setting, so it is only the backstop for the handler's.
     builder
-        .timer(TokioTimer::new())
-        .header_read_timeout(limits.header_timeout())
+        .timer(timer)
+        .header_read_timeout(limits.idle_timeout())
         .max_buf_size(limits.header_size.0.saturating_mul(2).max(400 << 10));
     let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service).with_upgrades());
     if closing.run_until_cancelled(connection.as_mut()).await.is_none() {
