@@ -1,13 +1,13 @@
 // Uploads by the GraphQL multipart request spec, to services that use graphql-upload.
 import assert from 'node:assert/strict';
-import { createHash } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { buffer, json } from 'node:stream/consumers';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { globalId, startGateway } from '../support/gateway.mjs';
 import { startService } from './support/service.mjs';
-import { until } from './support/until.mjs';
 
 const PREFLIGHT = { 'graphql-preflight': '1' };
 const STORE = 'mutation($file: Upload!) { store(file: $file) }';
@@ -18,11 +18,9 @@ const textFile = (name, content = `content of ${name}`) => new File([content], n
 const receiptFor = async (file) => `${file.name} ${file.type} ${digest(await buffer(file.stream()))}`;
 
 async function start(t, toml = '') {
-  const started = [];
   const stored = [];
   async function store(upload) {
     const { filename, mimetype, createReadStream } = await upload.promise;
-    started.push(filename);
     const receipt = `${filename} ${mimetype} ${digest(await buffer(createReadStream()))}`;
     stored.push(filename);
     return receipt;
@@ -57,7 +55,7 @@ async function start(t, toml = '') {
     const response = await fetch(gateway.url, { method: 'POST', headers, body: toForm(query, variables) });
     return { status: response.status, ...(await response.json()) };
   }
-  return { gateway, photos, people, started, stored, upload };
+  return { gateway, photos, people, stored, upload };
 }
 
 /** Moves each File in `variables` to a part of its own. */
@@ -130,26 +128,33 @@ test('a form that arrives in one piece with its headers is read', async (t) => {
   assert.deepEqual(await json(response), { data: { store: await receiptFor(file) } });
 });
 
-test('a file reaches the service before the client has finished sending it', async (t) => {
-  const { gateway, started } = await start(t);
+test('a file that goes through the disk keeps its bytes, for each field that takes it', async (t) => {
+  const { upload } = await start(t);
+  const file = new File([randomBytes(1_500_001)], 'large', { type: 'image/png' });
+  const { data } = await upload('mutation($file: Upload!) { a: store(file: $file) b: importContacts(file: $file) }', { file });
+  assert.deepEqual(data, { a: await receiptFor(file), b: await receiptFor(file) });
+});
+
+test("a slow client does not use up the service's `timeout`", async (t) => {
+  const { gateway } = await start(t, '[defaults]\ntimeout = "2s"');
   const file = textFile('large', 'x'.repeat(200_000));
   const { headers, bytes } = await encode(toForm(STORE, { file }));
   async function* body() {
     yield bytes.subarray(0, 100_000);
-    await until(() => started.length);
+    await sleep(2200);
     yield bytes.subarray(100_000);
   }
   const response = await fetch(gateway.url, { method: 'POST', headers, body: body(), duplex: 'half' });
   assert.deepEqual(await response.json(), { data: { store: await receiptFor(file) } });
 });
 
-test('a file over `upload_size` is refused, and never reaches the service whole', async (t) => {
-  const { upload, stored } = await start(t, '[limits]\nupload_size = "4KiB"');
+test('a file over `upload_size` is refused, and never reaches the service', async (t) => {
+  const { upload, photos, stored } = await start(t, '[limits]\nupload_size = "4KiB"');
   assert.ok((await upload(STORE, { file: textFile('fits', 'x'.repeat(3000)) })).data.store);
   const { status, errors } = await upload(STORE, { file: textFile('large', 'x'.repeat(6000)) });
   assert.deepEqual([status, errors[0].extensions.code, errors[0].path], [200, 'LIMIT_EXCEEDED', ['store']]);
   assert.match(errors[0].message, /upload_size/);
-  assert.deepEqual(stored, ['fits']);
+  assert.deepEqual([stored, photos.requests.length], [['fits'], 1]);
 });
 
 test('a file over `upload_size` does not cost a later field its file', async (t) => {
