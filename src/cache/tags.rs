@@ -8,8 +8,6 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::footprint::{Change, Dependencies, NodeKey};
 use crate::config::Invalidation;
 use crate::graph::{Graph, RelationId, ServiceId, TypeId};
-use crate::id::key_hash;
-use crate::upstream::Service;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Tag(pub(super) u64);

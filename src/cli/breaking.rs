@@ -7,7 +7,6 @@ use apollo_compiler::schema::{Component, ExtendedType, FieldDefinition};
 use apollo_compiler::{Name, Node, Schema};
 
 use crate::config::{Diagnostic, SourceFile, read_text};
-use crate::execute::Object;
 use crate::upstream::introspection_to_sdl;
 
 /// One breaking change, and the name in the earlier schema that it is about.

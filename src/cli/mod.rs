@@ -14,7 +14,6 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use crate::config::{Config, Diagnostic, Error};
-use crate::plan::Plan;
 
 /// A schema-stitching GraphQL gateway for Relay apps.
 #[derive(Parser)]

@@ -10,10 +10,8 @@ use apollo_compiler::{Name, Node, Schema};
 use foldhash::{HashMap, HashSet};
 use index_vec::{IndexVec, define_index_type};
 
-use super::ids::Identified;
 use crate::config::{Dialect, Invalidation, KeyFormat};
 use crate::id::GlobalPrefix;
-use crate::upstream::Service;
 
 pub(crate) type OrderedMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
 

@@ -14,7 +14,6 @@ use foldhash::HashMap;
 use index_vec::{IndexVec, define_index_type};
 use smallvec::SmallVec;
 
-use super::solve::Item;
 use crate::fault::GatewayError;
 use crate::graph::{Batching, CacheRule, IdUse, InputSource, KeyTarget, Kind, Provider, RelationId, ServiceId, TypeId};
 

@@ -12,7 +12,6 @@ use super::records::Data;
 use crate::fault::{GatewayError, ServiceResponse};
 use crate::graph::ServiceId;
 use crate::json::{JsonKind, Ref, Tape};
-use crate::upstream::Service;
 
 /// An error of a field, as opposed to one that refuses the whole request.
 #[derive(Clone)]

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use super::output::Step;
 use crate::budget::{Budget, Halt, Limit};
-use crate::json::{Items, JsonKind, Ref, Tape, write_integer};
+use crate::json::{JsonKind, Ref, Tape, write_integer};
 
 const STEPS_PER_COMPARISON: usize = 20;
 

@@ -12,7 +12,6 @@ use apollo_compiler::{Node, Schema};
 use super::output::Output;
 use crate::budget::{Halt, steps_for_bytes};
 use crate::execute::context::Context;
-use crate::execute::data::Object;
 use crate::json::{write_comma, write_key, write_serialized};
 use crate::operation::Input;
 use crate::plan::Meta;

@@ -10,7 +10,7 @@ use crate::execute::data::{Admission, Found, KeyError, List, Object, Spot, Visit
 use crate::execute::fetch::Fetcher;
 use crate::fault::{Code, GatewayError};
 use crate::graph::{IdUse, Identified, Kind, Provider};
-use crate::json::{Items, JsonKind, write_comma, write_key, write_quoted};
+use crate::json::{JsonKind, write_comma, write_key, write_quoted};
 use crate::plan::{Deferred, FieldId, FieldPlan, Group, Leaf, Source};
 
 const STEPS_PER_ID: usize = 12;

@@ -11,7 +11,6 @@ use crate::id::{Buffer, key_hash};
 use crate::json::{write_comma, write_key, write_serialized};
 use crate::operation::Input;
 use crate::plan::model::VariableId;
-use crate::plan::solve::Item;
 
 /// The meaningful names on the way to a value.
 #[derive(Clone, Copy, Default)]

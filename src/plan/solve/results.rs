@@ -3,7 +3,6 @@
 use apollo_compiler::Name;
 use foldhash::HashSet;
 
-use super::selection::Item;
 use crate::budget::{Budget, Halt};
 use crate::config::Dialect;
 use crate::graph::{FieldDef, FieldSource, Graph, IdUse, Kind, Nature, ServiceId, TypeId, plain_name, words_of};

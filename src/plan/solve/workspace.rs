@@ -10,7 +10,7 @@ use super::selection::{Block, BlockId, Drafts};
 use crate::budget::{Budget, Halt, Limit};
 use crate::graph::{Graph, Holders, Purpose, Router, Supply, TypeId};
 use crate::operation::{Operation, Variant};
-use crate::plan::model::{Meta, MetaId, ObjectId, ObjectPlan, Reach, Read, Rejected, Shape, ShapeId};
+use crate::plan::model::{Meta, MetaId, ObjectId, ObjectPlan, Reach, Rejected, Shape, ShapeId};
 
 const STEPS_PER_LOOKUP: usize = 30;
 const STEPS_TO_ROUTE_A_FIELD: usize = 20;
