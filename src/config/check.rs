@@ -160,6 +160,7 @@ impl Checker<'_> {
             &defaults.headers,
             [Some(&defaults.forward_headers), Some(&defaults.return_headers)],
         );
+        self.extensions(&["defaults"], &defaults.return_extensions);
         self.timeouts(&["defaults"], [Some(defaults.timeout), Some(defaults.connect_timeout)]);
         self.sizes(&["defaults"], [Some(defaults.max_batch), Some(defaults.max_in_flight)]);
         for (name, service) in &settings.services {
@@ -181,6 +182,7 @@ impl Checker<'_> {
                 &service.headers,
                 [service.forward_headers.as_ref(), service.return_headers.as_ref()],
             );
+            self.extensions(&["services", name], service.return_extensions.as_deref().unwrap_or_default());
             self.timeouts(&["services", name], [service.timeout, service.connect_timeout]);
             self.sizes(&["services", name], [service.max_batch, service.max_in_flight]);
         }
@@ -194,6 +196,15 @@ impl Checker<'_> {
                 "must be longer than zero",
             );
         }
+    }
+
+    fn extensions(&mut self, table: &[&str], keys: &[String]) {
+        let path = [table, &["return_extensions"]].concat();
+        self.require(
+            keys.iter().all(|key| key != "is_final"),
+            &path,
+            "must not have `is_final`, which the gateway sets for Relay",
+        );
     }
 
     fn sizes(&mut self, table: &[&str], counts: [Option<usize>; 2]) {

@@ -1,6 +1,6 @@
 //! `return_extensions` passes on keys of the services' `extensions`.
 
-use crate::support::{Answer, Gateway, Service, Shop, Value, json};
+use crate::support::{Answer, Gateway, Project, Service, Shop, Value, json};
 
 fn extend(service: &Service, extensions: Value) {
     service.intercept(move |_, execute| {
@@ -59,4 +59,12 @@ async fn a_response_in_pieces_has_them_in_its_last() {
         let hit = Answer::of(ask()).await;
         assert!(hit.is_hit() && !hit.text.contains("cost"), "{}", hit.text);
     }
+}
+
+#[tokio::test]
+async fn the_mark_of_a_final_piece_cannot_be_a_services() {
+    let project = Project::of_schemas(&[("s", "type Query { n: Int }", "return_extensions = ['is_final']")], "");
+    assert!(
+        project.run(&["check"]).await.failure().contains("`services.s.return_extensions` must not have `is_final`")
+    );
 }

@@ -148,10 +148,11 @@ async fn what_a_client_wrote_cannot_split_a_batch_or_repeat_a_mutation() {
 #[tokio::test]
 async fn a_response_in_pieces_reports_an_error_without_a_path_once() {
     let (gateway, service) = start().await;
-    service
-        .intercept(|_, _| Reply::json(200, json!({ "data": { "x": 1, "y": 2 }, "errors": [{ "message": "lost" }] })));
+    service.intercept(|_, _| {
+        Reply::json(200, json!({ "data": { "box": { "a": 1, "b": 2 } }, "errors": [{ "message": "lost" }] }))
+    });
     for accept in ["multipart/mixed", "multipart/mixed;deferSpec=20220824", "multipart/mixed;incrementalSpec=v0.2"] {
-        let request = gateway.post(json!({ "query": "{ x ... @defer { y } }" })).header("accept", accept);
+        let request = gateway.post(json!({ "query": "{ box { a ... @defer { b } } }" })).header("accept", accept);
         let answer = Answer::of(request).await;
         assert_eq!(answer.text.matches("lost").count(), 1, "{}", answer.text);
     }

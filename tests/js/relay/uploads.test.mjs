@@ -157,11 +157,13 @@ test('a file over `upload_size` is refused, and never reaches the service', asyn
   assert.deepEqual([stored, photos.requests.length], [['fits'], 1]);
 });
 
-test('a file over `upload_size` does not cost a later field its file', async (t) => {
-  const { upload } = await start(t, '[limits]\nupload_size = "4KiB"');
-  const files = { a: textFile('large', 'x'.repeat(2 ** 21)), b: textFile('small') };
-  const { data } = await upload('mutation($a: Upload!, $b: Upload!) { a: store(file: $a) b: store(file: $b) }', files);
-  assert.deepEqual(data, { a: null, b: await receiptFor(files.b) });
+test('a file over `upload_size` fails the fields that share its request, and costs no later one its file', async (t) => {
+  const { upload, stored } = await start(t, '[limits]\nupload_size = "4KiB"');
+  const files = { a: textFile('large', 'x'.repeat(2 ** 21)), b: textFile('beside'), c: textFile('later') };
+  const query = 'mutation($a: Upload!, $b: Upload!, $c: Upload!) { a: store(file: $a) b: store(file: $b) ping c: store(file: $c) }';
+  const { data, errors } = await upload(query, files);
+  assert.deepEqual(data, { a: null, b: null, ping: 'pong', c: await receiptFor(files.c) });
+  assert.deepEqual([errors.map((error) => error.extensions.code), stored], [['LIMIT_EXCEEDED', 'LIMIT_EXCEEDED'], ['later']]);
 });
 
 test('more files than `upload_files` are refused before any service is asked', async (t) => {
