@@ -12,6 +12,10 @@ use std::time::{Duration, Instant};
 
 use axum::Router;
 use axum::body::Body;
+use axum::extract::State;
+use axum::response::{IntoResponse, Redirect};
+use axum::routing::get;
+use http::StatusCode;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper_util::rt::TokioIo;
@@ -50,6 +54,19 @@ struct Routes {
     gateway: Gateway,
     router: Router,
     serves_graphql: bool,
+}
+
+/// Only the binary has it, as `/` belongs to a program that embeds the gateway.
+fn front_page(gateway: &Gateway) -> Router {
+    let lead_to_graphiql = async |State(gateway): State<Gateway>| {
+        if gateway.shared.config.load().settings.server.graphiql {
+            // Relative, so that it also works behind a proxy that strips a prefix.
+            Redirect::temporary("graphql").into_response()
+        } else {
+            StatusCode::NOT_FOUND.into_response()
+        }
+    };
+    Router::new().route("/", get(lead_to_graphiql)).with_state(gateway.clone())
 }
 
 pub(crate) fn runtime() -> std::io::Result<Runtime> {
@@ -95,7 +112,7 @@ impl Server {
     /// Accepts connections until the gateway closes.
     pub(crate) fn accept(&self, listener: TcpListener, is_admin: bool) {
         let (gateway, workers) = (self.gateway.clone(), self.workers.clone());
-        let router = if is_admin { gateway.admin_router() } else { gateway.router() };
+        let router = if is_admin { gateway.admin_router() } else { gateway.router().merge(front_page(&gateway)) };
         let most = gateway.shared.config.load().settings.limits.connections;
         let (permits, routes) = (
             Arc::new(Semaphore::new(most)),

@@ -102,3 +102,13 @@ async fn a_browser_gets_graphiql() {
     let page = Answer::of(gateway.request(Method::GET, "/graphql").header("accept", "text/html,*/*;q=0.8")).await;
     assert!(page.header("content-type").unwrap().starts_with("text/html") && page.text.contains("GraphiQL"));
 }
+
+#[tokio::test]
+async fn the_front_page_leads_to_graphiql_if_that_is_on() {
+    let shop = Shop::start().await;
+    for (config, status) in [("", 200), ("[server]\ngraphiql = false", 404)] {
+        let gateway = shop.gateway(config).await;
+        let page = Answer::of(gateway.request(Method::GET, "/").header("accept", "text/html")).await;
+        assert_eq!((page.status, page.text.contains("GraphiQL")), (status, status == 200));
+    }
+}
