@@ -24,6 +24,7 @@ pub(crate) enum Code {
     PersistedQueryRequired,
     InvalidId,
     NodeNotFound,
+    UnauthorizedFieldOrType,
     ServiceUnavailable,
     ServiceTimeout,
     ServiceOverloaded,

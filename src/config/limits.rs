@@ -23,6 +23,10 @@ pub(crate) struct Limits {
     pub(crate) work: Option<usize>,
     /// Requests to services for one operation, or for one event of a subscription.
     pub(crate) fetches: usize,
+    /// The estimated cost of one operation; by default, any.
+    pub(crate) cost: Option<u64>,
+    /// For `cost`: the length of a list about which neither the operation nor the schema says anything.
+    pub(crate) assumed_list_size: u64,
     /// Tokens in a document.
     pub(crate) tokens: usize,
     /// Nesting of fields; at most 128.
@@ -70,6 +74,8 @@ impl Default for Limits {
             response_size: mebibytes(64),
             work: None,
             fetches: 500,
+            cost: None,
+            assumed_list_size: 10,
             tokens: 200_000,
             depth: 100,
             fields: 50_000,

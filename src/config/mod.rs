@@ -1,9 +1,11 @@
 //! The config file, as typed values, and the diagnostics that point into it.
 
+mod auth;
 mod check;
 mod diagnostic;
 mod environment;
 mod file;
+mod jwt;
 mod limits;
 mod redis_url;
 mod service;
@@ -18,6 +20,7 @@ use figment::error::Kind;
 use figment::providers::{Format, Serialized, Toml};
 use figment::value::Dict;
 
+pub(crate) use auth::AuthRule;
 pub use diagnostic::Error;
 pub(crate) use diagnostic::{Diagnostic, Place, nearest};
 pub(crate) use file::{SourceFile, read_text};

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::auth::AuthSettings;
 use super::units::{Secret, Size, Time, mebibytes, seconds};
 use super::{Limits, Link, ServiceSettings};
 
@@ -16,6 +17,7 @@ use super::{Limits, Link, ServiceSettings};
 pub(crate) struct Settings {
     pub(crate) server: ServerSettings,
     pub(crate) node: NodeSettings,
+    pub(crate) auth: AuthSettings,
     pub(crate) cache: CacheSettings,
     pub(crate) limits: Limits,
     pub(crate) reload: ReloadSettings,

@@ -100,7 +100,7 @@ impl Exchange<'_> {
     }
 
     pub(super) fn caller(&self, headers: HeaderMap) -> Caller {
-        Caller { headers, init: None, request_id: self.request_id.clone(), span: self.span.clone() }
+        Caller { headers, init: None, identity: None, request_id: self.request_id.clone(), span: self.span.clone() }
     }
 
     async fn respond(&mut self, mut parts: Parts, body: Chunks) -> Result<Response, RequestError> {

@@ -105,7 +105,7 @@ pub(super) async fn upgrade(
         .max_message_size(limits.body_size.0)
         .max_frame_size(limits.body_size.0);
     let (gateway, limits, permit) = (gateway.clone(), limits.clone(), parts.extensions.remove::<ConnectionPermit>());
-    let caller = Caller { headers: parts.headers, init: None, request_id, span: None };
+    let caller = Caller { headers: parts.headers, init: None, identity: None, request_id, span: None };
     let task = gateway.shared.tasks.token();
     Ok(upgrade.on_upgrade(move |socket| async move {
         let (outputs, receiver) = mpsc::channel(8);

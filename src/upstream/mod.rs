@@ -2,6 +2,7 @@
 
 mod answer;
 mod breaker;
+mod caller;
 mod client;
 mod exchange;
 mod form;
@@ -23,16 +24,17 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::{HeaderMap, HeaderValue, header};
+use http::{HeaderValue, header};
 use reqwest::Url;
 
 use tokio::sync::Semaphore;
 
 use crate::config::{CacheControl, Config, Diagnostic, Limits, ServiceSettings, Transport};
 use crate::fault::{Code, GatewayError};
-use crate::telemetry::{Metrics, ServiceMetrics, Span};
+use crate::telemetry::{Metrics, ServiceMetrics};
 
 pub(crate) use answer::Answer;
+pub(crate) use caller::{Caller, Identity};
 pub(crate) use client::become_worker;
 pub(crate) use form::Form;
 pub(crate) use freshness::Freshness;
@@ -61,27 +63,6 @@ pub(crate) struct Service {
     breaker: breaker::Breaker,
     recoveries: retry::Recoveries,
     metrics: Option<ServiceMetrics>,
-}
-
-/// The client on whose behalf services are asked.
-#[derive(Clone)]
-pub(crate) struct Caller {
-    pub(crate) headers: HeaderMap,
-    /// The payload of a WebSocket client's `connection_init`.
-    pub(crate) init: Option<Arc<serde_json::Value>>,
-    pub(crate) request_id: HeaderValue,
-    pub(crate) span: Option<Span>,
-}
-
-impl Caller {
-    /// The gateway itself, which has no credentials but the configured headers.
-    pub(crate) fn anonymous() -> Self {
-        Self { headers: HeaderMap::new(), init: None, request_id: HeaderValue::from_static("gateway"), span: None }
-    }
-
-    pub(crate) fn request_id(&self) -> &str {
-        self.request_id.to_str().unwrap_or_default()
-    }
 }
 
 /// The JSON of a GraphQL request, by what may be done with it.

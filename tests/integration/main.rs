@@ -1,6 +1,7 @@
 //! Runs the `nodestitch` binary over real sockets, in front of mock services that record what they are asked.
 
 mod cache;
+mod callers;
 mod clients;
 mod commands;
 mod connections;

@@ -1,0 +1,41 @@
+//! Who asks.
+
+use std::sync::Arc;
+
+use http::{HeaderMap, HeaderValue};
+
+use crate::telemetry::Span;
+
+/// The client on whose behalf services are asked.
+#[derive(Clone)]
+pub(crate) struct Caller {
+    pub(crate) headers: HeaderMap,
+    /// The payload of a WebSocket client's `connection_init`.
+    pub(crate) init: Option<Arc<serde_json::Value>>,
+    /// Present if the caller has shown a valid token.
+    pub(crate) identity: Option<Arc<Identity>>,
+    pub(crate) request_id: HeaderValue,
+    pub(crate) span: Option<Span>,
+}
+
+impl Caller {
+    /// The gateway itself, which has no credentials but the configured headers.
+    pub(crate) fn anonymous() -> Self {
+        Self {
+            headers: HeaderMap::new(),
+            init: None,
+            identity: None,
+            request_id: HeaderValue::from_static("gateway"),
+            span: None,
+        }
+    }
+
+    pub(crate) fn request_id(&self) -> &str {
+        self.request_id.to_str().unwrap_or_default()
+    }
+}
+
+/// What a verified token says of its bearer.
+pub(crate) struct Identity {
+    pub(crate) scopes: foldhash::HashSet<String>,
+}
