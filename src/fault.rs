@@ -106,6 +106,11 @@ impl GatewayError {
         Self::new(Code::LimitExceeded, format!("{what} exceeds the limit of {limit} set by `limits.{setting}`"))
     }
 
+    /// It says nothing of the rule, or of the type that a value has.
+    pub(crate) fn unauthorized(what: &str) -> Self {
+        Self::new(Code::UnauthorizedFieldOrType, format!("The caller is not allowed to see this {what}"))
+    }
+
     pub(crate) fn with_code(mut self, code: Code) -> Self {
         self.extensions.code = code;
         self

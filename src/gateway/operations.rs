@@ -204,7 +204,10 @@ impl Generation {
                 rejected: &Rejected::default(),
             };
             let planned = self.plan(&parsed.operation, options, budget)?;
-            let weight = parsed.operation_weight + planned.plan.weight() + size_of_val(&variant.switches[..]);
+            let weight = parsed.operation_weight
+                + planned.plan.weight()
+                + size_of_val(&variant.switches[..])
+                + size_of_val(variant.granted.as_deref().unwrap_or_default());
             keep(&self.operations.variants, key.clone(), &planned, weight);
             Ok(planned)
         };
@@ -268,7 +271,7 @@ mod tests {
                 let parsed = generation.parse(&text, None, budget).await.unwrap();
                 if parsed.only_plan.is_none() {
                     let switches = parsed.operation.switches.iter().map(|_| Some(1)).collect();
-                    generation.variant(&parsed, &Variant { switches, is_incremental: false }, budget).await.unwrap();
+                    generation.variant(&parsed, &Variant { switches, ..Variant::default() }, budget).await.unwrap();
                 }
             }
             parsed.run_pending_tasks();

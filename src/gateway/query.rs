@@ -29,7 +29,10 @@ fn key_of(
 ) -> (Key, usize) {
     let mut key = Key::from_slice(&prepared.parsed.digest);
     key.push(format.map_or(0, |format| format as u8 + 1));
-    key.extend_from_slice(&(prepared.raw_variables.len() as u64).to_le_bytes());
+    // Callers share a response, even a public one, only if they may see the same of it.
+    key.extend_from_slice(&(prepared.granted().len() as u32).to_le_bytes());
+    prepared.granted().iter().for_each(|guard| key.extend_from_slice(&guard.raw().to_le_bytes()));
+    key.extend_from_slice(&(prepared.raw_variables.len() as u32).to_le_bytes());
     key.extend_from_slice(prepared.raw_variables.as_bytes());
     let public_length = key.len();
     write_credentials(&planned.credentials, headers, |bytes| key.extend_from_slice(bytes));
@@ -60,7 +63,7 @@ impl Gateway {
         caller: Caller,
         format: Option<Format>,
     ) -> Result<(Reply, Option<BoxStream<'static, Bytes>>), RequestError> {
-        let planned = prepared.plan(format.is_some()).await?;
+        let planned = prepared.plan(format.is_some(), &caller).await?;
         let format = if planned.plan.is_incremental { format } else { None };
         let purges = &self.shared.purges;
         let asks = |directive: &str| {

@@ -10,8 +10,9 @@ use super::{Gateway, Generation, Request};
 use crate::budget::{Budget, Share};
 use crate::execute::Context;
 use crate::fault::{GatewayError, RequestError};
+use crate::graph::GuardId;
 use crate::operation::{Variables, Variant};
-use crate::plan::{Bound, Options, Rejected};
+use crate::plan::{Bound, Options, Rejected, check_cost};
 use crate::upstream::{Caller, Uploads};
 
 /// A request whose document is valid. Its variables are still unread, as a cache hit does not need them.
@@ -119,11 +120,31 @@ impl<'r> Prepared<'r> {
         budget.compute(read).await
     }
 
-    pub(super) async fn plan(&mut self, accepts_pieces: bool) -> Result<Arc<PlannedOperation>, RequestError> {
-        match &self.parsed.only_plan {
-            Some(planned) => Ok(Arc::clone(planned)),
-            None => Box::pin(self.plan_variant(accepts_pieces)).await,
+    pub(super) async fn plan(
+        &mut self,
+        accepts_pieces: bool,
+        caller: &Caller,
+    ) -> Result<Arc<PlannedOperation>, RequestError> {
+        let planned = match &self.parsed.only_plan {
+            Some(planned) => Arc::clone(planned),
+            None => Box::pin(self.plan_variant(accepts_pieces)).await?,
+        };
+        // That plan is for a caller who may see everything. It tells which guards can matter to any other.
+        let guards = &self.generation.graph.protection.guards;
+        let passes = |id: GuardId| {
+            caller.identity.as_ref().is_some_and(|it| guards[id].admits(|scope| it.scopes.contains(scope)))
+        };
+        let granted =
+            self.variant.granted.insert(planned.plan.guards.iter().copied().filter(|&id| passes(id)).collect());
+        if granted.len() == planned.plan.guards.len() {
+            return Ok(planned);
         }
+        Ok(Box::pin(self.generation.variant(&self.parsed, &self.variant, &self.budget)).await?)
+    }
+
+    /// The guards in the operation that the caller passes, once it is planned.
+    pub(super) fn granted(&self) -> &[GuardId] {
+        self.variant.granted.as_deref().unwrap_or_default()
     }
 
     async fn plan_variant(&mut self, accepts_pieces: bool) -> Result<Arc<PlannedOperation>, RequestError> {
@@ -136,7 +157,17 @@ impl<'r> Prepared<'r> {
     pub(super) async fn bind(mut self, planned: Arc<PlannedOperation>, caller: Caller) -> Result<Run, RequestError> {
         let variables = self.take_variables().await?;
         let Self { generation, budget, variant, uploads, .. } = self;
-        let bind = || generation.bind(&planned, &variables, &variant, generation.tracks_nodes(), &budget);
+        let bind = || {
+            check_cost(
+                &generation.graph,
+                &planned.operation,
+                &variant,
+                &variables,
+                &generation.config.settings.limits,
+                &budget,
+            )?;
+            generation.bind(&planned, &variables, &variant, generation.tracks_nodes(), &budget)
+        };
         let (planned, bound) = budget.compute(bind).await?;
         if let Some(uploads) = &uploads {
             uploads.expect(bound.files.iter().map(|file| &file.name)).await;
@@ -146,7 +177,7 @@ impl<'r> Prepared<'r> {
 
     /// For an operation that is never answered from the cache.
     pub(super) async fn into_run(mut self, caller: Caller) -> Result<Run, RequestError> {
-        let planned = self.plan(false).await?;
+        let planned = self.plan(false, &caller).await?;
         self.bind(planned, caller).await
     }
 }

@@ -4,7 +4,8 @@ use std::sync::atomic::Ordering;
 
 use apollo_compiler::ast::Type;
 
-use super::model::{Graph, IdUse, IdWatch, Provider, ServiceId, TypeId};
+use super::indexes::{ServiceId, TypeId};
+use super::model::{Graph, IdUse, IdWatch, Provider};
 use crate::config::{Dialect, KeyFormat};
 use crate::fault::{Code, GatewayError, excerpt};
 use crate::id::{Buffer, IdParts, RelayId, read_relay_id};

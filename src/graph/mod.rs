@@ -5,20 +5,26 @@
 //! Composition makes it once, and every later stage only reads it. A name is the stitched one unless it is called
 //! `own`, which is what a service calls the thing.
 
+mod costs;
 mod ids;
+mod indexes;
 mod input;
 mod model;
 mod names;
+mod protection;
 mod router;
 mod site;
 
+pub(crate) use costs::{Costs, FieldCost, ListSize};
 pub(crate) use ids::{Identified, KeyTarget};
+pub(crate) use indexes::{RelationId, ServiceId, TypeId};
 pub(crate) use input::{InputCheck, InputTypes, InputValue, Mismatch, Slot, ValueForm, VariableUse};
 pub(crate) use model::{
     Batching, CacheRule, DirectiveSource, FieldDef, FieldKind, FieldSet, FieldSource, Graph, IdUse, IdWatch,
-    InputSource, KeyNames, Kind, LinkFilling, Nature, NodeInfo, OrderedMap, Provider, Relation, RelationId, Resolver,
-    ServiceId, ServiceInfo, TypeDef, TypeId, TypeSource, Via,
+    InputSource, KeyNames, Kind, LinkFilling, Nature, NodeInfo, OrderedMap, Provider, Relation, Resolver, ServiceInfo,
+    TypeDef, TypeSource, Via,
 };
 pub(crate) use names::{is_filler, is_id_word, plain_name, sounds_like_a_create, sounds_like_a_delete, words_of};
+pub(crate) use protection::{Guard, GuardId, Protection};
 pub(crate) use router::{Router, Supply, Typing};
 pub(crate) use site::{Access, Holder, Holders, Offer, Offers, Purpose, Restriction, Route, Site};

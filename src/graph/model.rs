@@ -8,16 +8,15 @@ use apollo_compiler::ast::{DirectiveLocation, OperationType, Selection, Type, Va
 use apollo_compiler::validation::Valid;
 use apollo_compiler::{Name, Node, Schema};
 use foldhash::{HashMap, HashSet};
-use index_vec::{IndexVec, define_index_type};
+use index_vec::IndexVec;
 
+use super::costs::Costs;
+use super::indexes::{RelationId, ServiceId, TypeId};
+use super::protection::Protection;
 use crate::config::{Dialect, Invalidation, KeyFormat};
 use crate::id::GlobalPrefix;
 
 pub(crate) type OrderedMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
-
-define_index_type! { pub(crate) struct TypeId = u32; }
-define_index_type! { pub(crate) struct ServiceId = u16; }
-define_index_type! { pub(crate) struct RelationId = u32; }
 
 /// What the names in one service's schema say of its keys. The names are own ones, in lower case and singular.
 #[derive(Default)]
@@ -65,6 +64,8 @@ pub(crate) struct Graph {
     pub(crate) types: OrderedMap<Name, TypeDef>,
     pub(crate) roots: [Option<TypeId>; 3],
     pub(crate) relations: IndexVec<RelationId, Relation>,
+    pub(crate) protection: Protection,
+    pub(crate) costs: Costs,
     /// False when ids reach clients as the services spell them.
     pub(crate) translates_ids: bool,
 }

@@ -4,7 +4,8 @@
 
 use smallvec::SmallVec;
 
-use super::model::{KeyNames, TypeId};
+use super::indexes::TypeId;
+use super::model::KeyNames;
 
 type Words<'n> = SmallVec<[&'n str; 6]>;
 

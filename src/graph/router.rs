@@ -8,7 +8,8 @@ use apollo_compiler::ast::{OperationType, Selection};
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::model::{FieldKind, FieldSource, Graph, Kind, Provider, Resolver, ServiceId, TypeId};
+use super::indexes::{ServiceId, TypeId};
+use super::model::{FieldKind, FieldSource, Graph, Kind, Provider, Resolver};
 use super::site::{
     Access, FieldSets, Flattened, Holder, Holders, Offer, Offers, Purpose, Restriction, Route, Selected, Site,
 };

@@ -4,7 +4,8 @@ use apollo_compiler::Name;
 use apollo_compiler::ast::Selection;
 use smallvec::{SmallVec, smallvec};
 
-use super::model::{FieldDef, FieldSource, Graph, NodeInfo, Provider, Resolver, ServiceId, TypeId};
+use super::indexes::{ServiceId, TypeId};
+use super::model::{FieldDef, FieldSource, Graph, NodeInfo, Provider, Resolver};
 
 /// Field sets that count as one selection.
 pub(crate) type FieldSets<'g> = SmallVec<[&'g [Selection]; 1]>;

@@ -6,6 +6,7 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use crate::budget::steps_for_bytes;
+use crate::graph::GuardId;
 
 pub(crate) type Fragments = HashMap<Name, Node<FragmentDefinition>>;
 
@@ -34,6 +35,8 @@ pub(crate) struct Variant {
     /// The value of each switch that was given; booleans are 0 and 1.
     pub(crate) switches: SmallVec<[Option<u32>; 4]>,
     pub(crate) is_incremental: bool,
+    /// The guards that the caller is known to pass, sorted. `None` plans for a caller who passes all.
+    pub(crate) granted: Option<Vec<GuardId>>,
 }
 
 impl Operation {

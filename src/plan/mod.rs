@@ -25,7 +25,7 @@ pub(crate) use model::{
     Receiver, Rejected, Shape, Signature, Source, Stream, Text, Tracking, VariableId, Variants, Wrapping,
 };
 pub(crate) use print::describe;
-pub(crate) use solve::Options;
+pub(crate) use solve::{Options, check_cost};
 
 pub(crate) fn plan(
     graph: &Graph,
@@ -33,8 +33,19 @@ pub(crate) fn plan(
     options: Options<'_>,
     budget: &Budget,
 ) -> Result<Plan, GatewayError> {
-    let Solution { root, shapes, objects, metas, variables, mut drafts, directives, writes, is_incremental, bytes } =
-        solve(graph, operation, options, budget)?;
+    let Solution {
+        root,
+        shapes,
+        objects,
+        metas,
+        variables,
+        mut drafts,
+        directives,
+        writes,
+        guards,
+        is_incremental,
+        bytes,
+    } = solve(graph, operation, options, budget)?;
     let Printed { fetches, fragments, directives } = print(&mut drafts, &directives, bytes, budget)?;
     Ok(Plan {
         kind: operation.kind(),
@@ -50,6 +61,7 @@ pub(crate) fn plan(
         variables,
         directives,
         writes,
+        guards,
         is_incremental,
     })
 }

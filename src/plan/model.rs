@@ -15,7 +15,9 @@ use index_vec::{IndexVec, define_index_type};
 use smallvec::SmallVec;
 
 use crate::fault::GatewayError;
-use crate::graph::{Batching, CacheRule, IdUse, InputSource, KeyTarget, Kind, Provider, RelationId, ServiceId, TypeId};
+use crate::graph::{
+    Batching, CacheRule, GuardId, IdUse, InputSource, KeyTarget, Kind, Provider, RelationId, ServiceId, TypeId,
+};
 
 define_index_type! { pub(crate) struct ShapeId = u32; }
 define_index_type! { pub(crate) struct ObjectId = u32; }
@@ -43,6 +45,8 @@ pub(crate) struct Plan {
     pub(crate) directives: Vec<OperationDirectives<Text>>,
     /// For a mutation: the ranges of the root's output fields that are sent together.
     pub(crate) writes: Vec<Range<usize>>,
+    /// The guards that decide what it holds, sorted.
+    pub(crate) guards: Vec<GuardId>,
     /// Every service that may be asked.
     pub(crate) services: Vec<ServiceId>,
     /// Starts the aliases of the calls in a request. No root field's alias starts with it.
@@ -79,6 +83,8 @@ pub(crate) struct ObjectPlan {
     pub(crate) fields: IndexVec<FieldId, FieldPlan>,
     pub(crate) output: Group,
     pub(crate) gate: Option<Gate>,
+    /// The caller may not see objects of this type, so nothing is selected.
+    pub(crate) is_denied: bool,
     pub(crate) tracking: Tracking,
     /// For an object in a mutation's result that is no node: how the nodes in it are found.
     pub(crate) lookout: Option<Box<Lookout>>,
@@ -198,7 +204,7 @@ pub(crate) enum Source {
     Empty,
     CompoundId(Vec<JoinInput>),
     Introspection(Box<Meta>),
-    /// An argument was refused, so no service is asked.
+    /// An argument or the caller was refused, so no service is asked.
     Failed(Box<GatewayError>),
 }
 

@@ -26,7 +26,8 @@ impl Plan {
         let own = allocated(size_of::<Self>())
             + allocated(self.call_prefix.capacity())
             + buffer(&self.services)
-            + buffer(&self.writes);
+            + buffer(&self.writes)
+            + buffer(&self.guards);
         own + shapes
             + metas
             + texts

@@ -54,6 +54,8 @@ pub(crate) fn index<'a>(
         services: models.iter().map(|model| indexer.service(model)).collect(),
         roots: ROOT_NAMES.map(|name| indexer.id(&name).filter(|id| merged.types[id.index()].is_root)),
         relations: Default::default(),
+        protection: Default::default(),
+        costs: Default::default(),
         translates_ids: nodes.is_exposed,
         types,
     }

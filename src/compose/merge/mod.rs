@@ -4,10 +4,13 @@
 
 mod api;
 mod cache_rules;
+mod costs;
 mod dialects;
 mod directives;
+mod guards;
 mod index;
 mod interface_objects;
+mod leaks;
 mod links;
 mod members;
 mod model;
@@ -37,5 +40,8 @@ pub(crate) fn merge<'a>(
     let mut graph = index::index(models, &merged, nodes, report);
     natures::classify(&mut graph);
     cache_rules::attach(config, &mut graph, report);
+    graph.protection = guards::protection_of(config, models, &graph, report);
+    leaks::check_derived_fields(&graph, report);
+    graph.costs = costs::costs_of(models, &graph, report);
     (merged, graph)
 }

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::defaults::items;
 use super::model::{Key, Member, Model};
-use super::{federation_1, field_set};
+use super::{enforced, federation_1, field_set};
 use crate::compose::report::Report;
 use crate::config::{Diagnostic, Place};
 use crate::graph::Kind;
@@ -87,6 +87,7 @@ pub(crate) fn read_directives(model: &mut Model<'_>, report: &mut Report) {
         model.query().is_some_and(|query| query.member("_service").is_some()) && model.types.contains_key("_Service");
     if model.is_subgraph() {
         let vocabulary = read_links(model, report);
+        enforced::adopt(model, |name| vocabulary.meaning(name).map(str::to_owned));
         refuse_unenforced(model, &vocabulary, report);
         mark(model, &vocabulary, report);
         model.directives.retain(|directive| vocabulary.meaning(&directive.signature.own).is_none());
@@ -97,6 +98,10 @@ pub(crate) fn read_directives(model: &mut Model<'_>, report: &mut Report) {
     } else if has_machinery {
         let message = format!("`{}` is a Federation subgraph, but is stitched as a plain service", model.name);
         report.add(Diagnostic::warning(message).with_help(model.fix("to use its keys", "kind = \"federation\"")));
+    }
+    if !model.is_subgraph() {
+        // These two have a spec of their own, which plain services follow too.
+        enforced::adopt(model, |name| ["cost", "listSize"].contains(&name).then(|| name.to_owned()));
     }
     // `_entities` trusts its caller, so clients must never reach it.
     if model.is_subgraph() || has_machinery {
@@ -177,7 +182,12 @@ fn refuse_unenforced(model: &Model<'_>, vocabulary: &Vocabulary, report: &mut Re
             _ => continue,
         };
         if reported.insert(feature) {
-            let message = format!("`{}` uses `@{feature}`, which the gateway does not enforce", model.name);
+            let condition = enforced::setting_for(feature).map(|setting| format!(" here without `{setting}`"));
+            let message = format!(
+                "`{}` uses `@{feature}`, which the gateway does not enforce{}",
+                model.name,
+                condition.unwrap_or_default()
+            );
             report.add(
                 Diagnostic::error(message)
                     .at(model.place_of(&directive.name))

@@ -4,6 +4,7 @@
 
 mod coordinate;
 pub(crate) mod defaults;
+pub(crate) mod enforced;
 pub(crate) mod federation;
 pub(crate) mod federation_1;
 pub(crate) mod field_set;
@@ -17,6 +18,8 @@ use crate::config::Config;
 use crate::graph::ServiceId;
 
 pub(crate) use coordinate::Coordinate;
+pub(crate) use defaults::items;
+pub(crate) use enforced::{AUTHENTICATED, COST, LIST_SIZE, REQUIRES_SCOPES, is_enforced};
 pub(crate) use model::{Definition, IdMark, Lookup, Member, Model, is_global_id_scalar, rewrap};
 pub(crate) use order::is_same_schema;
 pub(crate) use sdl::{BUILT_IN_SCALARS, ROOT_NAMES};

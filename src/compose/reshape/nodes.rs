@@ -1,10 +1,10 @@
 //! Gives each node type of a service the stitched id field, whatever the service calls its own.
 
-use apollo_compiler::ast::{DirectiveList, Type};
+use apollo_compiler::ast::Type;
 use apollo_compiler::{Name, name};
 
 use super::owners::{NodeTypes, id_field_of};
-use crate::compose::read::{Definition, IdMark, Lookup, Member, Model, is_global_id_scalar, rewrap};
+use crate::compose::read::{Definition, IdMark, Lookup, Member, Model, is_enforced, is_global_id_scalar, rewrap};
 use crate::compose::report::Report;
 use crate::config::Diagnostic;
 use crate::graph::{Batching, Kind};
@@ -109,8 +109,8 @@ fn add_global_id(ty: &mut Definition, id: Option<Member>, is_interface_field: bo
         is_hidden: !nodes.is_exposed,
         ..id
     };
-    (global.arguments, global.directives, global.federation.is_inaccessible) =
-        (Vec::new(), DirectiveList::new(), false);
+    (global.arguments, global.federation.is_inaccessible) = (Vec::new(), false);
+    global.directives.retain(|directive| is_enforced(&directive.name));
     if !is_the_same_field {
         global.description = None;
     }

@@ -259,6 +259,10 @@ impl<'a> Visitor<'a> for Writer<'_, 'a> {
 
     fn object(&mut self, walk: Walk<'_, 'a>, spot: Spot<'a>, object: Object<'a>) -> Result<(), Halt> {
         match &object.plan.gate {
+            _ if object.plan.is_denied => {
+                self.written.is_spoiled = true;
+                self.reporter().fault(GatewayError::unauthorized("object"), spot.field)
+            }
             Some(gate) if walk.data.admission(object) != Admission::Admitted => {
                 self.written.is_spoiled = true;
                 self.reporter().gate(spot, object, gate)

@@ -66,6 +66,7 @@ pub(super) struct ObjectDraft<'a> {
 pub(super) struct Finishing {
     pub(super) output: Group,
     pub(super) gate: Option<Gate>,
+    pub(super) is_denied: bool,
     pub(super) tracking: Tracking,
     pub(super) lookout: Option<Box<Lookout>>,
     pub(super) references: Vec<(RelationId, FieldId)>,
@@ -228,7 +229,7 @@ impl<'a> ObjectDraft<'a> {
         }
 
         let has_joins = !joins.is_empty() || parts.iter().any(|part| !part.descend.is_empty());
-        let Finishing { output, gate, tracking, lookout, references } = outcome;
+        let Finishing { output, gate, is_denied, tracking, lookout, references } = outcome;
         self.fields.shrink_to_fit();
         let plan = ObjectPlan {
             ty: self.site.ty,
@@ -237,6 +238,7 @@ impl<'a> ObjectDraft<'a> {
             fields: self.fields,
             output,
             gate,
+            is_denied,
             tracking,
             lookout,
             references,

@@ -11,6 +11,7 @@ use super::collect::{Collected, Set, Sets};
 use super::draft::{JoinDraft, ObjectDraft, Rank};
 use super::selection::{Item, Rest};
 use super::workspace::{Demand, PlanError, Role, Workspace};
+use crate::fault::GatewayError;
 use crate::graph::{
     Access, Batching, FieldDef, FieldKind, FieldSource, Holder, IdUse, KeyTarget, Kind, LinkFilling, Offer, Provider,
     Purpose, Resolver, Restriction, Route, ServiceId, TypeDef, Via,
@@ -45,7 +46,11 @@ impl<'a> FieldSolver<'_, 'a> {
         self.work.pay(size_of::<(FieldPlan, Item)>() + trimmings)?;
         self.work.budget.spend(field.response_name().len() / 4)?;
         let def = parent.fields.get(&field.name);
+        let guards = self.work.graph.protection.of_field(self.object.site.ty, &field.name);
+        // Keys and other inputs of joins never reach the client.
+        let is_denied = restriction.purpose == Purpose::Client && self.work.denies(guards.iter().copied());
         let source = match def {
+            Some(_) if is_denied => Source::Failed(Box::new(GatewayError::unauthorized("field"))),
             Some(def) => self.source(def, collected, restriction)?,
             None if field.name == "__schema" || field.name == "__type" => {
                 Source::Introspection(Box::new(self.work.meta(collected)?))

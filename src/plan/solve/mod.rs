@@ -7,6 +7,7 @@ mod arguments;
 mod calls;
 mod choose;
 mod collect;
+mod cost;
 mod draft;
 mod fields;
 mod object;
@@ -16,6 +17,7 @@ mod shape;
 mod workspace;
 mod writes;
 
+pub(crate) use cost::check_cost;
 pub(crate) use selection::{Applied, Block, BlockId, Drafts, FetchDraft, Item, ItemId};
 pub(crate) use shape::{Solution, solve};
 pub(crate) use workspace::Options;

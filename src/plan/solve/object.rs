@@ -39,7 +39,18 @@ pub(super) fn solve_object<'a>(
     ty: TypeId,
     scope: ScopeId,
 ) -> Result<SolvedObject, PlanError> {
+    let guards = work.graph.protection.of_type(ty);
+    // A root is no value, and its fields have its guards.
+    let is_denied = demand.purpose == Purpose::Client && !work.graph.is_root(ty) && work.denies(guards.iter().copied());
     let mut solver = ObjectSolver::new(work, demand, ty, scope)?;
+    if is_denied {
+        let is_tracked = solver.fields.work.tracks_nodes && solver.fields.work.graph[ty].has_identity();
+        let tracking = if is_tracked { Tracking::ByType } else { Tracking::Untracked };
+        return Ok(solver
+            .fields
+            .object
+            .finish(solver.fields.work, Finishing { is_denied, tracking, ..Finishing::default() })?);
+    }
     let owner = match solver.fields.object.site.by_id {
         Some(node) => Some((node, solver.fields.join(node.owner, None)?)),
         None => None,
@@ -72,7 +83,10 @@ pub(super) fn solve_interface_object<'a>(
     let asks_type = collection.skipped_a_fragment
         || !collection.deferred.is_empty()
         || collection.fields.values().any(|it| it.first().name == "__typename");
-    if !asks_type && !work.router.needs_exact_type(ty) {
+    // What the caller may see of the object can depend on its type.
+    let guards = graph[ty].possible.iter().flat_map(|&possible| graph.protection.within(possible));
+    let is_restricted = demand.purpose == Purpose::Client && work.denies(guards);
+    if !asks_type && !is_restricted && !work.router.needs_exact_type(ty) {
         match solve_object(work, demand, ty, scope) {
             Err(PlanError::Unreachable(_)) => {}
             outcome => return outcome,

@@ -14,7 +14,7 @@ use super::workspace::{Demand, Options, PlanError, Role, SolvedShape, Workspace}
 use super::writes::group_writes;
 use crate::budget::{Budget, Halt};
 use crate::fault::{Code, GatewayError};
-use crate::graph::{Graph, Holders, Kind, Purpose, TypeId};
+use crate::graph::{Graph, GuardId, Holders, Kind, Purpose, TypeId};
 use crate::operation::Operation;
 use crate::plan::model::{
     Meta, MetaId, ObjectId, ObjectPlan, OperationDirectives, Reach, Shape, ShapeId, Variable, VariableId, Variants,
@@ -32,6 +32,7 @@ pub(crate) struct Solution {
     /// The operation's own directives, as each service takes them.
     pub(crate) directives: Vec<OperationDirectives<Vec<Applied>>>,
     pub(crate) writes: Vec<Range<usize>>,
+    pub(crate) guards: Vec<GuardId>,
     pub(crate) is_incremental: bool,
     /// What has been counted towards [`Limit::Plan`](crate::budget::Limit::Plan).
     pub(crate) bytes: usize,
@@ -64,6 +65,7 @@ pub(crate) fn solve(
         writes,
         is_incremental: work.collector.met_a_delivery() && operation.kind() == OperationType::Query,
         bytes: work.bytes(),
+        guards: work.guards_met(),
         shapes: work.shapes,
         objects: work.objects,
         metas: work.metas,

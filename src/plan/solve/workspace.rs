@@ -1,5 +1,7 @@
 //! What all objects of a plan share while it is made.
 
+use std::collections::BTreeSet;
+
 use foldhash::HashMap;
 use index_vec::IndexVec;
 use smallvec::SmallVec;
@@ -8,7 +10,7 @@ use super::arguments::Arguments;
 use super::collect::{Collected, Collector, Sets};
 use super::selection::{Block, BlockId, Drafts};
 use crate::budget::{Budget, Halt, Limit};
-use crate::graph::{Graph, Holders, Purpose, Router, Supply, TypeId};
+use crate::graph::{Graph, GuardId, Holders, Purpose, Router, Supply, TypeId};
 use crate::operation::{Operation, Variant};
 use crate::plan::model::{Meta, MetaId, ObjectId, ObjectPlan, Reach, Rejected, Shape, ShapeId};
 
@@ -101,6 +103,8 @@ pub(super) struct Workspace<'a> {
     known_shapes: HashMap<Demand<'a>, Result<SolvedShape, PlanError>>,
     known_metas: HashMap<Sets<'a>, MetaId>,
     bytes: usize,
+    granted: Option<&'a [GuardId]>,
+    guards_met: BTreeSet<GuardId>,
 }
 
 impl<'a> Workspace<'a> {
@@ -130,6 +134,8 @@ impl<'a> Workspace<'a> {
             known_shapes: HashMap::default(),
             known_metas: HashMap::default(),
             bytes: 0,
+            granted: options.variant.granted.as_deref(),
+            guards_met: BTreeSet::new(),
         }
     }
 
@@ -142,6 +148,20 @@ impl<'a> Workspace<'a> {
 
     pub(super) fn bytes(&self) -> usize {
         self.bytes
+    }
+
+    /// Whether the caller fails any of these guards. The plan then depends on each of them.
+    pub(super) fn denies(&mut self, guards: impl IntoIterator<Item = GuardId>) -> bool {
+        let mut is_denied = false;
+        for guard in guards {
+            self.guards_met.insert(guard);
+            is_denied |= self.granted.is_some_and(|granted| granted.binary_search(&guard).is_err());
+        }
+        is_denied
+    }
+
+    pub(super) fn guards_met(&self) -> Vec<GuardId> {
+        self.guards_met.iter().copied().collect()
     }
 
     /// Each demand is solved once.

@@ -4,6 +4,7 @@ mod access;
 mod bad_answers;
 mod budget;
 mod certificates;
+mod cost;
 mod event_streams;
 mod extremes;
 mod headers;
