@@ -1,0 +1,1 @@
+"""A Django app of tickets and their comments."""

@@ -1,0 +1,47 @@
+// Starts PostGraphile, Apollo Server, Pothos and Graphene-Django, each with fresh data and until the test `t` ends.
+// Each has a `url`, and `takeReceived()` for the requests since the last call.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { folderWith } from '../../support/gateway.mjs';
+import { blogServer } from '../servers/blog.mjs';
+import { startPeopleServer } from '../servers/people.mjs';
+import { shopServer } from '../servers/shop.mjs';
+import { listen } from './listen.mjs';
+import { startPostgres } from './postgres.mjs';
+import { startPython } from './real-servers.mjs';
+
+export async function startPostGraphile(t) {
+  const pool = await startPostgres(t);
+  await pool.query(readFileSync(new URL('../servers/blog.sql', import.meta.url), 'utf8'));
+  const received = [];
+  const handler = blogServer(pool, received);
+  await handler.getGraphQLSchema();
+  return { url: await listen(t, handler), takeReceived: async () => received.splice(0) };
+}
+
+export async function startApollo(t) {
+  const received = [];
+  const { url, stop } = await startPeopleServer(received);
+  t.after(stop);
+  return { url, takeReceived: async () => received.splice(0) };
+}
+
+export async function startPothos(t) {
+  const received = [];
+  return { url: await listen(t, shopServer(received)), takeReceived: async () => received.splice(0) };
+}
+
+export async function startGrapheneDjango(t) {
+  const server = await startPython(t, 'run_helpdesk.py', join(folderWith({}), 'helpdesk.sqlite3'));
+  // Django's routes end in a slash by convention.
+  return { ...server, url: `${server.url}/` };
+}
+
+/** All four, by the names of their services. */
+export async function startFrameworks(t) {
+  const starts = [startPostGraphile(t), startApollo(t), startPothos(t), startGrapheneDjango(t)];
+  // If one fails, the others must have registered their clean-up before the test ends.
+  await Promise.allSettled(starts);
+  const [blog, people, shop, helpdesk] = await Promise.all(starts);
+  return { blog, people, shop, helpdesk };
+}
