@@ -9,6 +9,7 @@ from django.conf import settings
 from django.core.management import call_command
 from django.core.servers.basehttp import ThreadedWSGIServer, WSGIRequestHandler
 from django.core.wsgi import get_wsgi_application
+from graphql_relay import to_global_id
 
 
 def configure(database: str) -> None:
@@ -32,8 +33,9 @@ def fill_database() -> None:
     from helpdesk.models import Ticket
 
     call_command("migrate", run_syncdb=True, verbosity=0)
-    late = Ticket.objects.create(subject="Late", reporter_id=1, order_number="1")
-    Ticket.objects.create(subject="No money yet", reporter_id=1, order_number="2")
+    purchase, refund = to_global_id("Purchase", 1), to_global_id("Refund", 2)
+    late = Ticket.objects.create(subject="Late", reporter_id=1, order_id=purchase)
+    Ticket.objects.create(subject="No money yet", reporter_id=1, order_id=refund)
     typo = Ticket.objects.create(subject="Typo", reporter_id=2, post_number=1)
     late.comments.create(body="Sorry")
     late.comments.create(body="Sent again")

@@ -6,7 +6,6 @@ import { GraphQLBigInt, GraphQLJSON } from 'graphql-scalars';
 import { createGraphQLError, createYoga } from 'graphql-yoga';
 
 function shopSchema() {
-  // The two kinds share one table, so a key alone finds an order.
   const orders = [
     { id: '1', kind: 'Purchase', note: 'Lamp', party: { ref: '1' } },
     { id: '2', kind: 'Refund', note: 'Broken lamp', party: { ref: '1' } },
@@ -38,11 +37,11 @@ function shopSchema() {
     }));
 
   const OrderKind = builder.enumType('OrderKind', { values: { PURCHASE: { value: 'Purchase' }, REFUND: { value: 'Refund' } } });
-  const OrderFilter = builder.inputType('OrderFilter', { fields: (t) => ({ buyerId: t.id(), kind: t.field({ type: OrderKind }) }) });
+  const OrderFilter = builder.inputType('OrderFilter', { fields: (t) => ({ buyerId: t.globalID(), kind: t.field({ type: OrderKind }) }) });
   const Reading = builder.inputType('ShopReading', {
     fields: (t) => ({ label: t.string(), big: t.field({ type: 'BigInt' }), loose: t.field({ type: 'JSON' }) }),
   });
-  const matches = ({ buyerId, kind } = {}) => (order) => (!buyerId || order.party.ref === buyerId) && (!kind || order.kind === kind);
+  const matches = ({ buyerId, kind } = {}) => (order) => (!buyerId || order.party.ref === buyerId.id) && (!kind || order.kind === kind);
 
   builder.queryType({
     fields: (t) => ({
@@ -51,7 +50,6 @@ function shopSchema() {
         args: { where: t.arg({ type: OrderFilter }) },
         resolve: (_, args) => resolveArrayConnection({ args }, orders.filter(matches(args.where))),
       }),
-      order: t.field({ type: Order, args: { number: t.arg.string({ required: true }) }, resolve: (_, { number }) => orders.find(({ id }) => id === number) }),
       shopEcho: t.string({
         args: { big: t.arg({ type: 'BigInt' }), bigs: t.arg({ type: ['BigInt'] }), loose: t.arg({ type: 'JSON' }), reading: t.arg({ type: Reading }) },
         resolve: (_, args) => inspect(args, { depth: null }),

@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { folderWith } from '../../support/gateway.mjs';
-import { blogServer } from '../servers/blog.mjs';
+import { blogServer } from '../servers/blog/server.mjs';
 import { startPeopleServer } from '../servers/people.mjs';
 import { shopServer } from '../servers/shop.mjs';
 import { listen } from './listen.mjs';
@@ -12,7 +12,7 @@ import { startPython } from './real-servers.mjs';
 
 export async function startPostGraphile(t) {
   const pool = await startPostgres(t);
-  await pool.query(readFileSync(new URL('../servers/blog.sql', import.meta.url), 'utf8'));
+  await pool.query(readFileSync(new URL('../servers/blog/schema.sql', import.meta.url), 'utf8'));
   const received = [];
   const handler = blogServer(pool, received);
   await handler.getGraphQLSchema();

@@ -6,7 +6,8 @@ from django.db import models
 class Ticket(models.Model):
     subject = models.CharField(max_length=80, unique=True)
     reporter_id = models.IntegerField()
-    order_number = models.CharField(max_length=20, null=True)
+    # The shop's own id of a purchase or a refund.
+    order_id = models.CharField(max_length=40, null=True)
     post_number = models.IntegerField(null=True)
 
     class Meta:

@@ -15,7 +15,7 @@ class Ticket(DjangoObjectType):
         model = models.Ticket
         interfaces = (relay.Node,)
         fields = "__all__"
-        filter_fields = ("reporter_id", "order_number", "post_number")
+        filter_fields = ("reporter_id", "order_id", "post_number")
 
     comment_count = graphene.Int(required=True)
     secret = graphene.String()

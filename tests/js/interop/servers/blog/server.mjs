@@ -1,4 +1,4 @@
-// Posts and comments, from PostGraphile on the database that blog.sql fills.
+// Posts and comments, from PostGraphile on the database that schema.sql fills.
 import { createHmac } from 'node:crypto';
 import { postgraphile } from 'postgraphile';
 
