@@ -11,6 +11,7 @@ function shopSchema() {
     { id: '2', kind: 'Refund', note: 'Broken lamp', party: { ref: '1' } },
     { id: '3', kind: 'Purchase', note: 'Desk', party: { ref: '2' } },
   ];
+  const findOrder = (kind, id) => orders.find((order) => order.kind === kind && order.id === id);
   const builder = new SchemaBuilder({ plugins: [RelayPlugin], relay: {} });
   builder.addScalarType('BigInt', GraphQLBigInt);
   builder.addScalarType('JSON', GraphQLJSON);
@@ -33,7 +34,7 @@ function shopSchema() {
     builder.node(builder.objectRef(kind), {
       interfaces: [Order],
       id: { resolve: (order) => order.id },
-      loadOne: (id) => orders.find((order) => order.id === id && order.kind === kind),
+      loadOne: (id) => findOrder(kind, id),
     }));
 
   const OrderKind = builder.enumType('OrderKind', { values: { PURCHASE: { value: 'Purchase' }, REFUND: { value: 'Refund' } } });
@@ -50,6 +51,7 @@ function shopSchema() {
         args: { where: t.arg({ type: OrderFilter }) },
         resolve: (_, args) => resolveArrayConnection({ args }, orders.filter(matches(args.where))),
       }),
+      order: t.field({ type: Order, args: { id: t.arg.globalID({ required: true }) }, resolve: (_, { id }) => findOrder(id.typename, id.id) }),
       shopEcho: t.string({
         args: { big: t.arg({ type: 'BigInt' }), bigs: t.arg({ type: ['BigInt'] }), loose: t.arg({ type: 'JSON' }), reading: t.arg({ type: Reading }) },
         resolve: (_, args) => inspect(args, { depth: null }),
@@ -63,7 +65,7 @@ function shopSchema() {
     {
       resolve(_, { input }) {
         if (!input.note) throw createGraphQLError('A note cannot be empty', { extensions: { code: 'BAD_USER_INPUT' } });
-        return Object.assign(orders.find(({ id }) => id === input.id.id), { note: input.note });
+        return Object.assign(findOrder('Purchase', input.id.id), { note: input.note });
       },
     },
     { outputFields: (t) => ({ purchase: t.field({ type: Purchase, resolve: (order) => order }) }) },

@@ -13,10 +13,15 @@ import { startPython } from './real-servers.mjs';
 export async function startPostGraphile(t) {
   const pool = await startPostgres(t);
   await pool.query(readFileSync(new URL('../servers/blog/schema.sql', import.meta.url), 'utf8'));
-  const received = [];
-  const handler = blogServer(pool, received);
+  const handler = blogServer(pool);
   await handler.getGraphQLSchema();
-  return { url: await listen(t, handler), takeReceived: async () => received.splice(0) };
+  const requests = [];
+  const url = await listen(t, (request, response) => {
+    requests.push(request);
+    handler(request, response);
+  });
+  // PostGraphile leaves the parsed body on the request.
+  return { url, takeReceived: async () => requests.splice(0).map(({ body }) => body) };
 }
 
 export async function startApollo(t) {
@@ -44,4 +49,10 @@ export async function startFrameworks(t) {
   await Promise.allSettled(starts);
   const [blog, people, shop, helpdesk] = await Promise.all(starts);
   return { blog, people, shop, helpdesk };
+}
+
+/** How many requests each of `servers` has had since the last call. Those that had none are left out. */
+export async function takeRequestCounts(servers) {
+  const counts = await Promise.all(Object.entries(servers).map(async ([name, server]) => [name, (await server.takeReceived()).length]));
+  return Object.fromEntries(counts.filter(([, count]) => count > 0));
 }

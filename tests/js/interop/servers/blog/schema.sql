@@ -14,9 +14,13 @@ create table comments (
 );
 create index on comments (post_id);
 
--- A computed column: Post.commentCount.
+-- Computed columns: Post.commentCount, Comment.postTitle, and Post.secret, which fails.
 create function posts_comment_count(post posts) returns integer stable language sql as $$
   select count(*)::integer from comments where post_id = post.id
+$$;
+
+create function comments_post_title(comment comments) returns text stable language sql as $$
+  select title from posts where id = comment.post_id
 $$;
 
 create function posts_secret(post posts) returns text stable language plpgsql as $$

@@ -10,8 +10,8 @@ const unsigned = `${encoded({ alg: 'HS256', typ: 'JWT' })}.${encoded({ aud: 'pos
 /** PostGraphile checks tokens itself, and gives 401 only for one that is well signed and too old. */
 export const expiredToken = `${unsigned}.${createHmac('sha256', JWT_SECRET).update(unsigned).digest('base64url')}`;
 
-/** A request handler on the connections of `pool`, which adds each request's body to `received`. */
-export function blogServer(pool, received) {
+/** A request handler on the connections of `pool`. */
+export function blogServer(pool) {
   return postgraphile(pool, 'public', {
     dynamicJson: true,
     extendedErrors: ['errcode', 'hint'],
@@ -19,7 +19,6 @@ export function blogServer(pool, received) {
     jwtPgTypeIdentifier: 'public.token',
     disableQueryLog: true,
     async pgSettings(request) {
-      received.push(request.body);
       if (request.headers.authorization === 'Bearer throttled') throw Object.assign(new Error('Slow down'), { status: 429 });
       return {};
     },
