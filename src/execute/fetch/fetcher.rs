@@ -8,7 +8,7 @@ use super::distribute::{Placement, distribute};
 use super::jobs::Fetched;
 use super::joins::Joins;
 use super::parts::{FreshPart, PartJobs, PartsUsed};
-use super::recovery::recover;
+use super::recovery::{halve_large_batch, recover};
 use super::request::Sent;
 use super::returned::Returned;
 use super::schedule::{Batch, JobId, Schedule};
@@ -260,6 +260,11 @@ impl<'a> Fetcher<'a> {
         }
         let Some((mut sent, outcome)) = self.unread.take() else { return Ok(()) };
         self.claim = sent.claim.take();
+        if outcome.as_ref().is_ok_and(|answer| answer.status == http::StatusCode::PAYLOAD_TOO_LARGE)
+            && halve_large_batch(&mut self.fetched.schedule, &sent)
+        {
+            return Ok(());
+        }
         // A refusal of the caller is no outage, and must not be answered from the cache.
         let is_down = match &outcome {
             Ok(answer) => answer.status.is_server_error() || answer.status == http::StatusCode::TOO_MANY_REQUESTS,

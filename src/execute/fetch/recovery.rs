@@ -48,9 +48,7 @@ pub(super) fn recover(fetched: &mut Fetched<'_>, sent: &Sent, errors: Vec<FieldE
     let all_jobs = &sent.batch.jobs;
     if by_call.is_empty() {
         if all_jobs.len() > 1 && !sent.batch.is_write && blame_a_key(fetched.context, fetched.data.tape(), &pathless) {
-            for half in all_jobs.chunks(all_jobs.len().div_ceil(2)) {
-                fetched.schedule.retry(&sent.batch, half.to_vec());
-            }
+            retry_in_halves(&mut fetched.schedule, sent);
         } else {
             fetched.fail_together(all_jobs, pathless);
         }
@@ -82,6 +80,23 @@ pub(super) fn recover(fetched: &mut Fetched<'_>, sent: &Sent, errors: Vec<FieldE
         }
     }
     retry(&mut fetched.schedule, sent, again);
+}
+
+/// For a request that was too large for its service. Gives false if fewer keys are not likely to help.
+pub(super) fn halve_large_batch(schedule: &mut Schedule, sent: &Sent) -> bool {
+    /// A smaller batch is too large for its arguments, and would be halved down to single keys in vain.
+    const LEAST_KEYS: usize = 100;
+    let is_large = !sent.batch.is_write && sent.batch.jobs.len() >= LEAST_KEYS;
+    if is_large {
+        retry_in_halves(schedule, sent);
+    }
+    is_large
+}
+
+fn retry_in_halves(schedule: &mut Schedule, sent: &Sent) {
+    for half in sent.batch.jobs.chunks(sent.batch.jobs.len().div_ceil(2)) {
+        schedule.retry(&sent.batch, half.to_vec());
+    }
 }
 
 /// A write is never sent again. The fields that have no error of their own are null for the others' errors.

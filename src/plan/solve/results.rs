@@ -90,7 +90,9 @@ pub(super) fn result_fields<'g>(
         let is_near = graph[ty].nature == Nature::Wrapper
             || (!is_list && target.possible.iter().all(|&ty| graph[ty].has_identity()));
         // A non-null field that fails would take the client's fields with it.
-        let may_be_probed = shows_all && is_near && !source.own_type.is_non_null() && only_reads(graph, ty, source);
+        // Hiding is the way out where a service fails the whole mutation for a field that the caller may not read.
+        let is_harmless = !source.own_type.is_non_null() && !source.is_hidden && only_reads(graph, ty, source);
+        let may_be_probed = shows_all && is_near && is_harmless;
         fields.push(ResultField { name, def, source, outcomes, shows_all, may_be_probed });
     }
     Ok(fields)

@@ -177,3 +177,18 @@ async fn a_mutation_that_was_refused_unrun_purges_nothing() {
         assert_eq!(gateway.ask("{ banner { text } }").await.is_hit(), is_kept, "{status}");
     }
 }
+
+#[tokio::test]
+async fn a_hidden_field_of_a_payload_is_not_selected_and_its_type_is_purged() {
+    let sdl = "type Post { id: ID! likes: Int } type LikePayload { ok: Boolean post: Post }
+        type Query { post(id: ID!): Post } type Mutation { like: LikePayload }";
+    let post = json!({ "id": "1", "likes": 1 });
+    let service = Mock::new(sdl).data(json!({ "post": post, "like": { "ok": true, "post": post } })).start().await;
+    let keys = "types.Post.lookup = 'Query.post(id:)'\nhide = ['LikePayload.post']";
+    let gateway = Gateway::start(&service.table("s", keys)).await;
+    gateway.ask("{ post(id: 1) { likes } }").await.data();
+    service.requests();
+    gateway.ask("mutation { like { ok } }").await.data();
+    assert!(!service.only_request().query.contains("post"));
+    assert!(!gateway.ask("{ post(id: 1) { likes } }").await.is_hit());
+}

@@ -156,3 +156,24 @@ async fn a_key_that_its_type_refuses_takes_no_other_key_with_it() {
         gateway.ask(QUERY).await.assert_partial(expected, &[json!(["refs", 1, "item", "name"])]);
     }
 }
+
+#[tokio::test]
+async fn a_batch_that_is_too_large_for_its_service_is_halved_but_not_down_to_single_keys() {
+    let rows: Vec<_> = (0..400).map(|key| json!({ "key": key })).collect();
+    let lists =
+        Mock::new("type Row { key: Int } type Query { rows: [Row] }").data(json!({ "rows": rows })).start().await;
+    let prices = Mock::new("type Query { price(key: Int): Int }").data(json!({ "price": 1 })).start().await;
+    let link = "[cache]\nenabled = false\n[links.'Row.price']\nto = 'Query.price'\nargs = { key = 'key' }";
+    let gateway = Gateway::start(&(lists.table("lists", "") + &prices.table("prices", "") + link)).await;
+    for (most_keys, requests, errors) in [(200, 3, 0), (0, 15, 400)] {
+        prices.intercept(move |request, execute| {
+            if request.variables.as_object().unwrap().len() > most_keys {
+                Reply::raw(413, "too large")
+            } else {
+                execute()
+            }
+        });
+        let answer = gateway.ask("{ rows { price } }").await;
+        assert_eq!((prices.requests().len(), answer.errors().len()), (requests, errors));
+    }
+}

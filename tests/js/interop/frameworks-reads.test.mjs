@@ -133,11 +133,11 @@ test('the recipes of four frameworks', async (t) => {
     assert.equal(obeying.log.filter((line) => line.includes('cache_control')).length, 1);
   });
 
-  await t.test('a batch of long keys fits in a request to PostGraphile only with max_batch', async (t) => {
+  await t.test('a batch of long keys reaches PostGraphile in halves if it is too large, or at once with max_batch', async (t) => {
     const query = 'query ($ids: [ID!]!) { nodes(ids: $ids) { id } }';
     const ids = [...Array.from({ length: 999 }, () => postId(randomUUID())), postId(3)];
-    const { errors } = await (await stitch(t, withoutKey(config, 'max_batch'))).ask(query, { ids });
-    assert.equal(errors[0].extensions.serviceResponse.status, 413);
-    assert.deepEqual((await gateway.data(query, { ids })).nodes.at(-1), { id: postId(3) });
+    for (const each of [gateway, await stitch(t, withoutKey(config, 'max_batch'))]) {
+      assert.deepEqual((await each.data(query, { ids })).nodes.at(-1), { id: postId(3) });
+    }
   });
 });
