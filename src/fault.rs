@@ -1,5 +1,8 @@
 //! The errors that the gateway itself reports to clients.
 
+use std::num::NonZeroU32;
+use std::time::Duration;
+
 use serde::Serialize;
 
 /// The value of `extensions.code`. Clients match on these, so a name never changes.
@@ -14,6 +17,7 @@ pub(crate) enum Code {
     Forbidden,
     RequestTooLarge,
     RequestTimeout,
+    RateLimited,
     NotReady,
     GraphqlParseFailed,
     GraphqlValidationFailed,
@@ -56,6 +60,12 @@ pub(crate) struct Extensions {
     /// Boxed, as most errors have none and every `Result` would carry its size.
     #[serde(rename = "serviceResponse", skip_serializing_if = "Option::is_none")]
     pub(crate) service_response: Option<Box<ServiceResponse>>,
+    /// In seconds. It is in the error too, because an operation on a WebSocket has no headers.
+    #[serde(rename = "retryAfter", skip_serializing_if = "Option::is_none")]
+    pub(crate) retry_after: Option<NonZeroU32>,
+    /// Tells a token that was refused from one that is missing, for `WWW-Authenticate`.
+    #[serde(skip)]
+    pub(crate) is_bad_token: bool,
 }
 
 /// What a service said outside of GraphQL, by which a client can tell a refused credential from an outage.
@@ -90,7 +100,13 @@ impl GatewayError {
         Self {
             message: message.into(),
             locations: Vec::new(),
-            extensions: Extensions { code, service: None, service_response: None },
+            extensions: Extensions {
+                code,
+                service: None,
+                service_response: None,
+                retry_after: None,
+                is_bad_token: false,
+            },
         }
     }
 
@@ -108,6 +124,12 @@ impl GatewayError {
 
     pub(crate) fn with_code(mut self, code: Code) -> Self {
         self.extensions.code = code;
+        self
+    }
+
+    /// Rounds up, so that a client which waits this long is let in.
+    pub(crate) fn with_retry_after(mut self, wait: Duration) -> Self {
+        self.extensions.retry_after = NonZeroU32::new(wait.as_secs_f64().ceil().max(1.0) as u32);
         self
     }
 

@@ -30,6 +30,8 @@ mod cache;
 
 mod execute;
 
+mod auth;
+
 mod gateway;
 
 mod server;

@@ -24,6 +24,7 @@ use prometheus_client::metrics::counter::Counter;
 use crate::config::{CacheSettings, Config, Diagnostic};
 use crate::graph::Graph;
 
+pub(crate) use bus::Neighbour;
 pub(crate) use clock::Start;
 pub(crate) use flights::{Flights, Joined};
 pub(crate) use footprint::{Change, Dependencies, NodeKey, Parents};

@@ -23,7 +23,7 @@ pub(super) async fn serve(config: Config, on_ready: impl FnOnce(SocketAddr)) -> 
         tracing::info!("metrics and purges are at http://{address}");
     }
     server.accept(listener, false);
-    tracing::info!("listening on http://{address}/graphql");
+    tracing::info!("listening on {}://{address}/graphql", scheme(&config));
 
     let loading = async {
         gateway.load().await?;
@@ -47,6 +47,10 @@ pub(super) async fn serve(config: Config, on_ready: impl FnOnce(SocketAddr)) -> 
         () = async { while signals.next_is_reload().await {} } => tracing::warn!("stopping at once, on a second signal"),
     }
     Ok(())
+}
+
+fn scheme(config: &Config) -> &'static str {
+    if config.settings.server.tls.is_some() { "https" } else { "http" }
 }
 
 async fn listen(config: &Config, key: &str, address: &str) -> Result<(TcpListener, SocketAddr), Diagnostic> {
@@ -76,8 +80,9 @@ pub(super) async fn demo(mut config: Config) -> Result<(), Error> {
     }
     let services: String =
         config.settings.services.iter().map(|(name, service)| format!("  {name:<9} {}\n", service.url.0)).collect();
+    let scheme = scheme(&config);
     serve(config, |address| {
-        let (url, query) = (format!("http://{address}/graphql"), crate::demo::SAMPLE_QUERY);
+        let (url, query) = (format!("{scheme}://{address}/graphql"), crate::demo::SAMPLE_QUERY);
         let _ = super::print(&format!(
             "\nThe gateway is at {url}, where a browser gets GraphiQL. It stitches:\n\n{services}\n\
              Try this twice, and watch the Cache-Status header:\n\n  curl -i {url} -H 'content-type: application/json' \\\n    -d '{{\"query\": \"{query}\"}}'\n\n"

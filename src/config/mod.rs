@@ -1,12 +1,15 @@
 //! The config file, as typed values, and the diagnostics that point into it.
 
 mod auth;
+mod certificate;
 mod check;
+mod check_callers;
 mod diagnostic;
 mod environment;
 mod file;
 mod jwt;
 mod limits;
+mod rate_limit;
 mod redis_url;
 mod service;
 mod settings;
@@ -21,10 +24,13 @@ use figment::providers::{Format, Serialized, Toml};
 use figment::value::Dict;
 
 pub(crate) use auth::AuthRule;
+pub(crate) use certificate::read_certificate;
 pub use diagnostic::Error;
 pub(crate) use diagnostic::{Diagnostic, Place, nearest};
 pub(crate) use file::{SourceFile, read_text};
+pub(crate) use jwt::{Algorithm, JwtSettings};
 pub(crate) use limits::Limits;
+pub(crate) use rate_limit::{Network, RateLimitSettings};
 pub(crate) use redis_url::RedisUrl;
 pub(crate) use service::{
     CacheControl, Dialect, KeyFormat, Link, LinkArgument, ServiceKind, ServiceSettings, Transport, TypeSettings,
@@ -85,6 +91,7 @@ impl Config {
             let settings = Figment::from(Serialized::defaults(values)).extract_lossy();
             config.settings = Arc::new(settings.map_err(|error| config.explain(error))?);
             problems = check::check(&config);
+            problems.extend(check_callers::check(&config));
         }
         if problems.is_empty() { Ok(config) } else { Err(Error::new(problems)) }
     }
@@ -150,9 +157,14 @@ impl Config {
 
     /// Every file that the gateway's behaviour depends on.
     pub(crate) fn files(&self) -> Vec<PathBuf> {
-        let services = self.settings.services.values().flat_map(|service| [&service.schema, &service.ca_file]);
-        let named = services.chain([&self.settings.persisted_queries.manifest]).flatten();
-        named.map(|path| self.resolve(path)).chain(self.path.clone()).collect()
+        let settings = &*self.settings;
+        let of_services = settings.services.values().flat_map(|service| {
+            [&service.schema, &service.ca_file, &service.client_cert_file, &service.client_key_file]
+        });
+        let of_tokens = settings.auth.jwt.iter().flat_map(|jwt| [&jwt.key_file, &jwt.ca_file]);
+        let of_listener = settings.server.tls.iter().flat_map(|tls| [&tls.cert_file, &tls.key_file]);
+        let named = of_services.chain(of_tokens).chain([&settings.persisted_queries.manifest]).flatten();
+        named.chain(of_listener).map(|path| self.resolve(path)).chain(self.path.clone()).collect()
     }
 }
 

@@ -64,6 +64,13 @@ pub(crate) struct ServiceSettings {
     pub(crate) subscription_url: Option<Secret>,
     /// PEM certificates to trust besides the system's.
     pub(crate) ca_file: Option<PathBuf>,
+    /// The PEM certificate that the gateway shows to the service, followed by any intermediate ones.
+    pub(crate) client_cert_file: Option<PathBuf>,
+    /// Its private key in PEM.
+    pub(crate) client_key_file: Option<PathBuf>,
+    /// The service speaks HTTP/2 without TLS.
+    #[serde(default)]
+    pub(crate) h2c: bool,
     /// Overrides `defaults.timeout`.
     pub(crate) timeout: Option<Time>,
     /// Overrides `defaults.connect_timeout`.
@@ -81,6 +88,9 @@ pub(crate) struct ServiceSettings {
     /// Headers added to every request, over `defaults.headers`.
     #[serde(default)]
     pub(crate) headers: BTreeMap<String, Secret>,
+    /// Headers that hold a claim of the caller's token, such as `x-role = "role"`. No client can set them.
+    #[serde(default)]
+    pub(crate) claim_headers: BTreeMap<String, String>,
     /// Overrides `defaults.max_batch`.
     pub(crate) max_batch: Option<usize>,
     /// Overrides `defaults.max_in_flight`.

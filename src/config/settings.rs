@@ -7,8 +7,9 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::auth::AuthSettings;
+use super::certificate::TlsSettings;
 use super::units::{Secret, Size, Time, mebibytes, seconds};
-use super::{Limits, Link, ServiceSettings};
+use super::{Limits, Link, RateLimitSettings, ServiceSettings};
 
 /// The configuration of a nodestitch gateway.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
@@ -20,6 +21,8 @@ pub(crate) struct Settings {
     pub(crate) auth: AuthSettings,
     pub(crate) cache: CacheSettings,
     pub(crate) limits: Limits,
+    /// How often each caller may ask. Without it, there is no limit.
+    pub(crate) rate_limit: Option<RateLimitSettings>,
     pub(crate) reload: ReloadSettings,
     pub(crate) persisted_queries: PersistedSettings,
     pub(crate) telemetry: TelemetrySettings,
@@ -35,6 +38,8 @@ pub(crate) struct Settings {
 pub(crate) struct ServerSettings {
     /// The address to serve on.
     pub(crate) listen: String,
+    /// Serves `listen` with TLS, in HTTP/2 and HTTP/1.1.
+    pub(crate) tls: Option<TlsSettings>,
     /// Moves `/metrics` and `/cache/purge` to this address.
     pub(crate) admin_listen: Option<String>,
     /// The origins whose pages may call the gateway, such as `"https://*.example.com"`, or `"*"` for any page, without
@@ -62,6 +67,7 @@ impl Default for ServerSettings {
     fn default() -> Self {
         Self {
             listen: "127.0.0.1:4000".into(),
+            tls: None,
             admin_listen: None,
             cors_origins: Vec::new(),
             init_headers: vec!["authorization".into()],

@@ -36,6 +36,8 @@ impl Blueprint {
     /// Asks each service once. It reports every schema that is missing, not just the first.
     pub(crate) async fn fetch(config: &Config) -> Result<Self, Error> {
         let services = Service::all(config, None)?;
+        crate::auth::check_key_files(config)?;
+        super::reload::listener_tls(config)?;
         Self::new(config, &all_schemas(join_all(services.iter().map(|service| load_schema(config, service))).await)?)
     }
 

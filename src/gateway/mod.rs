@@ -23,6 +23,7 @@ use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::auth::Gate;
 use crate::cache::Purges;
 use crate::config::{Config, Error};
 use crate::fault::{Code, GatewayError};
@@ -46,6 +47,10 @@ pub(crate) struct Shared {
     /// The config in force, also while there is no graph yet.
     pub(crate) config: ArcSwap<Config>,
     current: ArcSwapOption<Generation>,
+    /// None unless the config has tokens or a rate limit.
+    gate: ArcSwapOption<Gate>,
+    /// The certificate for new connections, if the config has one.
+    pub(crate) listener_tls: ArcSwapOption<rustls::ServerConfig>,
     /// The services whose schemas are awaited at start.
     awaited: Mutex<Vec<String>>,
     reloading: tokio::sync::Mutex<reload::Watch>,
@@ -85,6 +90,8 @@ impl Gateway {
         let metrics = if settings.telemetry.metrics { Some(Metrics::new()) } else { None };
         let shared = Shared {
             current: ArcSwapOption::empty(),
+            gate: ArcSwapOption::new(Gate::new(&config, None)?),
+            listener_tls: ArcSwapOption::new(reload::listener_tls(&config)?),
             awaited: Mutex::new(settings.services.keys().cloned().collect()),
             reloading: tokio::sync::Mutex::new(reload::Watch::new(&config)),
             registered: persisted::Registered::new(&settings.limits),
@@ -98,6 +105,10 @@ impl Gateway {
             metrics,
         };
         Ok(Self { shared: Arc::new(shared) })
+    }
+
+    pub(crate) fn gate(&self) -> Option<Arc<Gate>> {
+        self.shared.gate.load_full()
     }
 
     /// The graph to serve a request with, from its start to its end.

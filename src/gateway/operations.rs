@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use foldhash::fast::RandomState;
-use http::HeaderName;
 use moka::policy::EvictionPolicy;
 use moka::sync::Cache;
 use sha2::{Digest, Sha256};
@@ -16,6 +15,7 @@ use crate::config::Limits;
 use crate::fault::{Code, GatewayError, RequestError};
 use crate::operation::{ClientDocument, Operation, Variant};
 use crate::plan::{Options, Plan, Rejected};
+use crate::upstream::Credentials;
 
 const SIGHTINGS: usize = 8192;
 /// What moka and the entry's own few allocations take.
@@ -53,7 +53,7 @@ pub(super) struct PlannedOperation {
     pub(super) operation: Arc<Operation>,
     pub(super) plan: Plan,
     /// The headers that can make its answer differ between callers.
-    pub(super) credentials: Vec<HeaderName>,
+    pub(super) credentials: Credentials,
     pub(super) has_public_service: bool,
     /// Whether its latest answer could not be stored, for another reason than a purge.
     pub(super) was_unstorable: std::sync::atomic::AtomicBool,
@@ -224,10 +224,8 @@ impl Generation {
         kinds.dedup();
         let headers =
             || kinds.iter().map(|&(service, is_private)| self.services[service.index()].credential_headers(is_private));
-        let mut credentials: Vec<HeaderName> = headers().flatten().cloned().collect();
-        credentials.sort_by(|a, b| a.as_str().cmp(b.as_str()));
-        credentials.dedup();
-        let has_public_service = headers().any(<[HeaderName]>::is_empty);
+        let credentials = Credentials::union(headers());
+        let has_public_service = headers().any(Credentials::is_empty);
         Ok(Arc::new(PlannedOperation {
             operation: Arc::clone(operation),
             plan,

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::stream::{self, BoxStream, StreamExt};
-use http::{HeaderMap, header};
+use http::header;
 use smallvec::SmallVec;
 
 use super::Gateway;
@@ -24,7 +24,7 @@ type Key = SmallVec<[u8; 256]>;
 fn key_of(
     prepared: &Prepared<'_>,
     planned: &PlannedOperation,
-    headers: &HeaderMap,
+    caller: &Caller,
     format: Option<Format>,
 ) -> (Key, usize) {
     let mut key = Key::from_slice(&prepared.parsed.digest);
@@ -32,7 +32,7 @@ fn key_of(
     key.extend_from_slice(&(prepared.raw_variables.len() as u64).to_le_bytes());
     key.extend_from_slice(prepared.raw_variables.as_bytes());
     let public_length = key.len();
-    write_credentials(&planned.credentials, headers, |bytes| key.extend_from_slice(bytes));
+    write_credentials(&planned.credentials, caller, |bytes| key.extend_from_slice(bytes));
     (key, public_length)
 }
 
@@ -72,7 +72,7 @@ impl Gateway {
             && purges.is_in_sync()
             && !asks("no-store")
         {
-            let (key, public_length) = key_of(&prepared, &planned, &caller.headers, format);
+            let (key, public_length) = key_of(&prepared, &planned, &caller, format);
             // In this order, so that the clock includes the purge that a receipt names.
             let is_refetch = asks("no-cache") || !purges.has_seen(&caller.headers);
             let start = purges.now();

@@ -5,8 +5,10 @@ use std::time::Instant;
 use apollo_compiler::ast::OperationType;
 use axum::response::Response;
 use bytes::Bytes;
+use http::request::Parts;
 use http::{HeaderMap, header};
 
+use super::admission::{identity_of, visitor_of};
 use super::body::Files;
 use super::graphql::Exchange;
 use super::respond::{self, Wishes};
@@ -22,7 +24,7 @@ impl Exchange<'_> {
         &self,
         json: Bytes,
         files: Option<Files>,
-        headers: HeaderMap,
+        parts: &mut Parts,
     ) -> Result<Response, RequestError> {
         let (started, limits) = (Instant::now(), &self.settings.limits);
         let requests = Request::all_from_json(&json, limits.batch_size)?;
@@ -32,6 +34,9 @@ impl Exchange<'_> {
             return Err(GatewayError::new(Code::BadRequest, message).into());
         }
         let json_type = self.accept.json.ok_or_else(respond::needs_json)?;
+        if let Some(gate) = self.gateway.gate() {
+            gate.count_batch(visitor_of(parts), identity_of(parts).as_deref(), requests.len()).await?;
+        }
         let batch = self.gateway.prepare_batch(&requests).await?;
         if batch.has_mutation() {
             self.origin.require_allowed()?;
@@ -40,9 +45,10 @@ impl Exchange<'_> {
             span.set("nodestitch.batch.size", &requests.len().to_string());
         }
 
-        let wishes = Wishes::of(&headers, json_type, false, self.settings);
+        let wishes = Wishes::of(&parts.headers, json_type, false, self.settings);
         let count = |answered: &Answered| self.count_operation(answered, started);
-        let answers = self.gateway.run_batch(batch, &self.caller(headers), &count).await;
+        let caller = self.caller(std::mem::take(&mut parts.headers), identity_of(parts));
+        let answers = self.gateway.run_batch(batch, &caller, &count).await;
         let reply = combine(&answers, limits).await?;
         let mut response = respond::json(&reply.payload, wishes, limits).await;
         respond::add_headers(reply, false, response.headers_mut());

@@ -1,5 +1,6 @@
 //! `/graphql`, by the [GraphQL over HTTP spec](https://graphql.github.io/graphql-over-http/draft/).
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use apollo_compiler::ast::OperationType;
@@ -14,13 +15,14 @@ use super::accept::{Accept, Feed, Json};
 use super::body::Chunks;
 use super::origin::Origin;
 use super::respond::{self, Wishes};
-use super::{body, multipart_subscription, streams, websocket};
+use super::streams::Cutoff;
+use super::{admission, body, multipart_subscription, streams, websocket};
 use crate::budget::movable;
 use crate::config::Settings;
 use crate::fault::{Code, GatewayError, RequestError};
 use crate::gateway::{Event, Gateway, Prepared, Request};
 use crate::telemetry::{REQUEST_ID, Span, request_id};
-use crate::upstream::Caller;
+use crate::upstream::{Caller, Identity};
 
 /// One request, and what telemetry is to say of it.
 pub(super) struct Exchange<'a> {
@@ -99,8 +101,16 @@ impl Exchange<'_> {
         }
     }
 
-    pub(super) fn caller(&self, headers: HeaderMap) -> Caller {
-        Caller { headers, init: None, identity: None, request_id: self.request_id.clone(), span: self.span.clone() }
+    pub(super) fn caller(&self, headers: HeaderMap, identity: Option<Arc<Identity>>) -> Caller {
+        Caller { headers, init: None, identity, request_id: self.request_id.clone(), span: self.span.clone() }
+    }
+
+    /// A browser cannot add a token to a preflight, or to its request for the GraphiQL page.
+    fn is_open_to_all(&self, parts: &Parts, is_get: bool) -> bool {
+        if is_get && self.accept.html && self.settings.server.graphiql {
+            return Request::from_url(parts.uri.query().unwrap_or_default()).is_ok_and(|it| it.names_no_document());
+        }
+        parts.method == Method::OPTIONS
     }
 
     async fn respond(&mut self, mut parts: Parts, body: Chunks) -> Result<Response, RequestError> {
@@ -117,6 +127,11 @@ impl Exchange<'_> {
                 Box::pin(websocket::upgrade(self.gateway, parts, self.origin, self.request_id.clone(), limits)).await?
             );
         }
+        if let Some(gate) = self.gateway.gate()
+            && !self.is_open_to_all(&parts, is_get)
+        {
+            Box::pin(admission::admit(gate, &mut parts)).await?;
+        }
         let (json, mut files);
         let request = if is_get {
             files = None;
@@ -125,7 +140,7 @@ impl Exchange<'_> {
             (json, files) = body::read_post(&parts.headers, body, limits).await?;
             if Request::is_batch(&json) {
                 // Boxed, so that a single request's future stays small.
-                return Box::pin(self.respond_to_batch(json, files, parts.headers)).await;
+                return Box::pin(self.respond_to_batch(json, files, &mut parts)).await;
             }
             Request::from_json(&json)?
         } else if parts.method == Method::OPTIONS {
@@ -153,7 +168,7 @@ impl Exchange<'_> {
             return Err(respond::needs_json().into());
         }
         let wishes = Wishes::of(&parts.headers, json_type.unwrap_or(Json::Plain), is_get, self.settings);
-        let caller = self.caller(std::mem::take(&mut parts.headers));
+        let caller = self.caller(std::mem::take(&mut parts.headers), admission::identity_of(&parts));
         let (reply, pieces) = match kind {
             OperationType::Mutation if is_get => {
                 return Err(GatewayError::new(Code::MethodNotAllowed, "Send mutations by POST").into());
@@ -185,10 +200,11 @@ impl Exchange<'_> {
                 `Accept: multipart/mixed;subscriptionSpec=1.0`";
             return Err(GatewayError::new(Code::NotAcceptable, message).into());
         };
-        let (events, closing) = (self.gateway.subscribe(prepared, caller).await?, self.gateway.shared.closing.clone());
+        let cutoff = Cutoff { closing: self.gateway.shared.closing.clone(), identity: caller.identity.clone() };
+        let events = self.gateway.subscribe(prepared, caller).await?;
         Ok(match feed {
-            Feed::ServerSentEvents => streams::events(events, closing),
-            Feed::Multipart => multipart_subscription::events(events, closing),
+            Feed::ServerSentEvents => streams::events(events, cutoff),
+            Feed::Multipart => multipart_subscription::events(events, cutoff),
         })
     }
 }

@@ -2,6 +2,7 @@
 
 mod accept;
 mod admin;
+mod admission;
 mod batch;
 mod body;
 mod graphql;
@@ -23,6 +24,9 @@ pub(crate) use listen::{Server, bind, runtime};
 impl Gateway {
     /// The gateway's routes, to serve or to nest in an axum app: `/graphql`, `/health/live` and `/health/ready`,
     /// and, unless the config sets `server.admin_listen`, those of [`Self::admin_router`].
+    ///
+    /// For `[rate_limit]` to tell callers without a token apart, serve the app with
+    /// `into_make_service_with_connect_info::<SocketAddr>()`. Otherwise they all share one allowance.
     pub fn router(&self) -> Router {
         let graphql = any(|State(gateway): State<Self>, request: Request| graphql::handle(gateway, request));
         let public = health().route("/graphql", graphql);

@@ -8,9 +8,8 @@ use bytes::Bytes;
 use futures_util::stream::{self, Stream, StreamExt};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
-use tokio_util::sync::CancellationToken;
 
-use super::streams::{events_or_pauses, streamed};
+use super::streams::{Cutoff, events_or_pauses, streamed};
 use crate::gateway::{Event, Subscription};
 
 /// As often as Apollo's router sends one, since clients set their timeouts by that.
@@ -26,8 +25,8 @@ struct TransportError<'a> {
     extensions: Option<&'a RawValue>,
 }
 
-pub(super) fn events(subscription: Subscription, closing: CancellationToken) -> Response {
-    let parts = events_or_pauses(subscription, closing, HEARTBEAT_INTERVAL).map(|event| match event {
+pub(super) fn events(subscription: Subscription, cutoff: Cutoff) -> Response {
+    let parts = events_or_pauses(subscription, cutoff, HEARTBEAT_INTERVAL).map(|event| match event {
         Some(event) => part_for(&event),
         None => part(&[HEARTBEAT]),
     });

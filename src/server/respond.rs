@@ -72,6 +72,7 @@ pub(super) fn refusal(refusal: &RequestError, json: Json) -> Response {
         Code::Forbidden => StatusCode::FORBIDDEN,
         Code::RequestTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
         Code::RequestTimeout => StatusCode::REQUEST_TIMEOUT,
+        Code::RateLimited => StatusCode::TOO_MANY_REQUESTS,
         Code::NotReady => StatusCode::SERVICE_UNAVAILABLE,
         Code::InternalError => StatusCode::INTERNAL_SERVER_ERROR,
         _ => StatusCode::BAD_REQUEST,
@@ -79,7 +80,14 @@ pub(super) fn refusal(refusal: &RequestError, json: Json) -> Response {
     let headers = response.headers_mut();
     headers.insert(header::CONTENT_TYPE, json.content_type());
     headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    let details = refusal.errors.first().map(|error| &error.extensions);
+    if let Some(seconds) = details.and_then(|details| details.retry_after) {
+        headers.insert(header::RETRY_AFTER, seconds.get().into());
+    }
     match code {
+        Code::Unauthorized if details.is_some_and(|details| details.is_bad_token) => {
+            headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer error=\"invalid_token\""))
+        }
         Code::MethodNotAllowed => headers.insert(header::ALLOW, HeaderValue::from_static("GET, POST")),
         Code::Unauthorized => headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer")),
         _ => None,

@@ -1,6 +1,7 @@
 //! Responses in pieces: `multipart/mixed`, and [server-sent events](https://github.com/enisdenjo/graphql-sse/blob/master/PROTOCOL.md).
 
 use std::convert::Infallible;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
@@ -13,6 +14,7 @@ use tokio_util::sync::CancellationToken;
 use crate::execute::Format;
 use crate::fault::{Code, GatewayError};
 use crate::gateway::{Event, Subscription};
+use crate::upstream::Identity;
 
 /// Shorter than the idle timeouts of the usual proxies.
 pub(super) const KEEP_ALIVE: Duration = Duration::from_secs(15);
@@ -64,27 +66,43 @@ pub(super) fn one_event(event: Event) -> Response {
     streamed("text/event-stream; charset=utf-8", stream::iter([[&frame(&event), ending].concat().into()]))
 }
 
-/// The events up to the last, with a `None` for each `pause` that passes without one. A shutdown ends them as a failure.
+/// What ends a subscription that its service would go on with.
+pub(super) struct Cutoff {
+    pub(super) closing: CancellationToken,
+    pub(super) identity: Option<Arc<Identity>>,
+}
+
+impl Cutoff {
+    async fn reached(&self) -> GatewayError {
+        tokio::select! {
+            () = self.closing.cancelled() => GatewayError::new(Code::NotReady, "The gateway is shutting down"),
+            () = Identity::expiry_of(self.identity.as_deref()) => GatewayError::new(Code::Unauthorized, "The token has expired"),
+        }
+    }
+}
+
+/// The events up to the last, with a `None` for each `pause` that passes without one. The cutoff ends them as a failure.
 pub(super) fn events_or_pauses(
     subscription: Subscription,
-    closing: CancellationToken,
+    cutoff: Cutoff,
     pause: Duration,
 ) -> impl Stream<Item = Option<Event>> + Send {
-    stream::unfold(Some((subscription, closing)), move |open| async move {
-        let (mut subscription, closing) = open?;
+    stream::unfold(Some((subscription, cutoff)), move |open| async move {
+        let (mut subscription, cutoff) = open?;
         let event = tokio::select! {
+            biased;
+            reason = cutoff.reached() => Event::refused(&reason.into(), true),
             event = subscription.next() => event,
-            () = closing.cancelled() => Event::refused(&GatewayError::new(Code::NotReady, "The gateway is shutting down").into(), true),
-            () = tokio::time::sleep(pause) => return Some((None, Some((subscription, closing)))),
+            () = tokio::time::sleep(pause) => return Some((None, Some((subscription, cutoff)))),
         };
-        let still_open = if matches!(event, Event::Next(_)) { Some((subscription, closing)) } else { None };
+        let still_open = if matches!(event, Event::Next(_)) { Some((subscription, cutoff)) } else { None };
         Some((Some(event), still_open))
     })
 }
 
-pub(super) fn events(subscription: Subscription, closing: CancellationToken) -> Response {
+pub(super) fn events(subscription: Subscription, cutoff: Cutoff) -> Response {
     const COMMENT: Bytes = Bytes::from_static(b":\n\n");
-    let frames = events_or_pauses(subscription, closing, KEEP_ALIVE)
+    let frames = events_or_pauses(subscription, cutoff, KEEP_ALIVE)
         .map(|event| event.map_or(COMMENT, |event| frame(&event).into()));
     streamed("text/event-stream; charset=utf-8", stream::iter([COMMENT]).chain(frames))
 }

@@ -1,5 +1,6 @@
 //! [`graphql-transport-ws`](https://github.com/enisdenjo/graphql-ws/blob/master/PROTOCOL.md), and the legacy `graphql-ws` protocol.
 
+use std::net::IpAddr;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,16 +18,19 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, interval_at, timeout};
+use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::admission::{peer_of, visitor_of};
 use super::listen::ConnectionPermit;
 use super::origin::Origin;
 use super::streams::KEEP_ALIVE;
+use crate::auth::Visitor;
 use crate::budget::movable;
 use crate::config::Limits;
 use crate::fault::{Code, GatewayError, RequestError};
 use crate::gateway::{Event, Gateway, Request};
-use crate::upstream::Caller;
+use crate::upstream::{Caller, Identity};
 
 const MODERN: &str = "graphql-transport-ws";
 const LEGACY: &str = "graphql-ws";
@@ -34,6 +38,10 @@ const INIT_PATIENCE: Duration = Duration::from_secs(10);
 
 /// A close code, and its reason.
 type Closing = (u16, &'static str);
+
+/// graphql-ws connects again after this code, with new `connectionParams`. After 4401 it gives up.
+const FORBIDDEN: u16 = 4403;
+const TRY_AGAIN_LATER: u16 = 1013;
 
 #[derive(Deserialize)]
 struct Frame {
@@ -45,7 +53,7 @@ struct Frame {
 
 enum Report {
     Event(Event),
-    /// A subscription that the shutdown ended.
+    /// A subscription that ended with its socket.
     Interrupted,
 }
 
@@ -62,6 +70,7 @@ struct Outlet {
     id: Arc<str>,
     number: u64,
     outputs: mpsc::Sender<Output>,
+    closing: CancellationToken,
 }
 
 impl Outlet {
@@ -76,6 +85,11 @@ struct Session {
     socket: WebSocket,
     is_legacy: bool,
     caller: Caller,
+    peer: Option<IpAddr>,
+    /// Cancelled when the socket takes no more operations.
+    closing: CancellationToken,
+    /// Why the gate no longer lets the caller in.
+    dismissal: Option<Closing>,
     limits: Limits,
     is_acknowledged: bool,
     /// By the JSON of their id.
@@ -105,7 +119,13 @@ pub(super) async fn upgrade(
         .max_message_size(limits.body_size.0)
         .max_frame_size(limits.body_size.0);
     let (gateway, limits, permit) = (gateway.clone(), limits.clone(), parts.extensions.remove::<ConnectionPermit>());
-    let caller = Caller { headers: parts.headers, init: None, identity: None, request_id, span: None };
+    // A missing token may yet come with `connection_init`.
+    let identity = match gateway.gate() {
+        Some(gate) => gate.verify(visitor_of(&parts)).await?,
+        None => None,
+    };
+    let (peer, closing) = (peer_of(&parts), gateway.shared.closing.child_token());
+    let caller = Caller { headers: parts.headers, init: None, identity, request_id, span: None };
     let task = gateway.shared.tasks.token();
     Ok(upgrade.on_upgrade(move |socket| async move {
         let (outputs, receiver) = mpsc::channel(8);
@@ -115,6 +135,9 @@ pub(super) async fn upgrade(
             socket,
             is_legacy,
             caller,
+            peer,
+            closing,
+            dismissal: None,
             limits,
             is_acknowledged: false,
             running: HashMap::default(),
@@ -133,10 +156,9 @@ impl Session {
         if self.socket.protocol().is_none() {
             return Err((4406, "Subprotocol not acceptable"));
         }
-        let closing = self.gateway.shared.closing.child_token();
         let (mut ticks, mut silent_ticks) = (interval_at(Instant::now() + INIT_PATIENCE, KEEP_ALIVE), 0);
         ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-        loop {
+        while !self.closing.is_cancelled() {
             tokio::select! {
                 message = self.socket.recv() => {
                     silent_ticks = 0;
@@ -153,7 +175,8 @@ impl Session {
                     silent_ticks += 1;
                     self.keep_alive(silent_ticks).await?;
                 }
-                () = closing.cancelled() => break,
+                () = Identity::expiry_of(self.caller.identity.as_deref()) => self.dismiss((FORBIDDEN, "The token has expired")),
+                () = self.closing.cancelled() => {}
             }
         }
         // Queries and mutations get their answers. Subscriptions end in silence, so that the client resumes them.
@@ -162,7 +185,41 @@ impl Session {
         {
             self.deliver(output).await?;
         }
-        Err((1001, "The gateway is shutting down"))
+        Err(self.dismissal.unwrap_or((1001, "The gateway is shutting down")))
+    }
+
+    fn dismiss(&mut self, reason: Closing) {
+        self.dismissal = Some(reason);
+        self.closing.cancel();
+    }
+
+    /// Runs again for each operation, so that a removed key or a changed `[auth]` holds for open sockets too.
+    async fn identify(&mut self) -> Result<(), GatewayError> {
+        let identity = match self.gateway.gate() {
+            Some(gate) => gate.identify(Visitor { headers: &self.caller.headers, peer: self.peer }).await,
+            None => Ok(None),
+        };
+        if let Err(refusal) = &identity {
+            self.dismiss(match refusal.extensions.code {
+                Code::Unauthorized if refusal.extensions.is_bad_token => (FORBIDDEN, "The token is not valid"),
+                Code::Unauthorized => (FORBIDDEN, "The connection needs a token"),
+                Code::RateLimited => (TRY_AGAIN_LATER, "The caller's rate exceeds `rate_limit.requests`"),
+                _ => (TRY_AGAIN_LATER, "The token cannot be verified yet"),
+            });
+        }
+        self.caller.identity = identity?;
+        Ok(())
+    }
+
+    async fn acknowledge(&mut self) -> Result<(), Closing> {
+        match self.identify().await {
+            Ok(()) => self.send(r#"{"type":"connection_ack"}"#.into()).await,
+            Err(refusal) if self.is_legacy => {
+                self.send(serde_json::json!({ "type": "connection_error", "payload": refusal }).to_string()).await
+            }
+            // This protocol refuses by the close code alone.
+            Err(_) => Ok(()),
+        }
     }
 
     async fn keep_alive(&mut self, silent_ticks: u32) -> Result<(), Closing> {
@@ -208,7 +265,7 @@ impl Session {
                     .transpose()
                     .map_err(|_| INVALID)?;
                 self.initialise(payload);
-                self.send(r#"{"type":"connection_ack"}"#.into()).await
+                self.acknowledge().await
             }
             ("ping", false) => self.send(r#"{"type":"pong"}"#.into()).await,
             ("pong", false) => Ok(()),
@@ -224,14 +281,21 @@ impl Session {
     /// A browser cannot set a WebSocket's headers, so those in the payload stand in for ones that the upgrade lacked.
     fn initialise(&mut self, payload: Option<Value>) {
         let config = self.gateway.shared.config.load();
-        let is_allowed =
-            |name: &str| config.settings.server.init_headers.iter().any(|allowed| allowed.eq_ignore_ascii_case(name));
+        let gate = self.gateway.gate();
+        let token_header = gate.as_ref().and_then(|gate| gate.token_header());
+        let is_listed =
+            |name: &str| config.settings.server.init_headers.iter().any(|listed| listed.eq_ignore_ascii_case(name));
         let tables = payload.iter().flat_map(|payload| [payload, &payload["headers"]]).filter_map(Value::as_object);
-        for (name, value) in tables.flatten().filter(|(name, _)| is_allowed(name)) {
-            if let (Ok(name), Some(Ok(value))) = (name.parse::<HeaderName>(), value.as_str().map(HeaderValue::from_str))
-            {
-                self.caller.headers.entry(name).or_insert(value);
-            }
+        for (name, value) in tables.flatten() {
+            let Ok(name) = name.parse::<HeaderName>() else { continue };
+            let is_token = token_header == Some(&name);
+            let value = match value.as_str().map(HeaderValue::from_str) {
+                Some(Ok(value)) if is_token || is_listed(name.as_str()) => value,
+                // What no header could hold is still a bad token, and not a missing one.
+                _ if is_token && !value.is_null() => HeaderValue::from_static("unreadable"),
+                _ => continue,
+            };
+            self.caller.headers.entry(name).or_insert(value);
         }
         // Browsers send `Cache-Control: no-cache` with every upgrade, which says nothing about the queries.
         self.caller.headers.remove(header::CACHE_CONTROL);
@@ -240,6 +304,16 @@ impl Session {
 
     async fn start(&mut self, id: Arc<str>, payload: Box<RawValue>) -> Result<(), Closing> {
         self.running.remove(&id);
+        // The socket closes, and its client sends the operation again on the next one.
+        if self.identify().await.is_err() {
+            return Ok(());
+        }
+        if let Some(gate) = self.gateway.gate() {
+            let visitor = Visitor { headers: &self.caller.headers, peer: self.peer };
+            if let Err(refusal) = gate.count(visitor, self.caller.identity.as_deref()).await {
+                return self.send_event(&id, Event::refused(&refusal.into(), false)).await;
+            }
+        }
         if self.running.len() >= self.limits.subscriptions {
             let refusal = GatewayError::over_limit(
                 "The number of operations on this connection",
@@ -253,8 +327,9 @@ impl Session {
         let (gateway, mut caller, outputs, number, key) =
             (self.gateway.clone(), self.caller.clone(), self.outputs.clone(), self.started, Arc::clone(&id));
         caller.span = gateway.shared.traces.as_ref().map(|traces| traces.request(&caller.headers));
+        let closing = self.closing.clone();
         let task = tokio::spawn(movable(async move {
-            let outlet = Outlet { id, number, outputs };
+            let outlet = Outlet { id, number, outputs, closing };
             // An operation that died in silence would keep its client, and a shutdown, waiting.
             let last = match AssertUnwindSafe(operate(&gateway, payload.get(), caller, &outlet)).catch_unwind().await {
                 Ok(Ok(last)) => last,
@@ -320,7 +395,7 @@ async fn operate(gateway: &Gateway, json: &str, caller: Caller, outlet: &Outlet)
                     }
                 }
             };
-            return Ok(gateway.shared.closing.run_until_cancelled(relaying).await.unwrap_or(Report::Interrupted));
+            return Ok(outlet.closing.run_until_cancelled(relaying).await.unwrap_or(Report::Interrupted));
         }
     };
     count(reply.has_errors);

@@ -1,9 +1,11 @@
 //! Who asks.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use http::{HeaderMap, HeaderValue};
 
+use super::Identity;
 use crate::telemetry::Span;
 
 /// The client on whose behalf services are asked.
@@ -30,12 +32,11 @@ impl Caller {
         }
     }
 
+    pub(super) fn claim(&self, path: &str) -> Option<Cow<'_, str>> {
+        self.identity.as_ref()?.claim(path)
+    }
+
     pub(crate) fn request_id(&self) -> &str {
         self.request_id.to_str().unwrap_or_default()
     }
-}
-
-/// What a verified token says of its bearer.
-pub(crate) struct Identity {
-    pub(crate) scopes: foldhash::HashSet<String>,
 }

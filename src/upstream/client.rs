@@ -37,6 +37,7 @@ pub(super) struct Times {
 pub(super) struct Clients {
     tls: ClientConfig,
     times: Times,
+    is_h2c: bool,
     /// `times.idle`, or less once the service has said that it closes connections sooner.
     idle_millis: AtomicU64,
     preset_headers: HeaderMap,
@@ -56,21 +57,22 @@ struct Pool {
 }
 
 impl Clients {
-    pub(super) fn new(url: &Url, mut tls: ClientConfig, times: Times) -> Result<Self, String> {
-        let unpooled = |tls: &ClientConfig| {
-            let client = builder(tls, &times).pool_max_idle_per_host(0).build();
+    pub(super) fn new(url: &Url, mut tls: ClientConfig, times: Times, is_h2c: bool) -> Result<Self, String> {
+        let unpooled = |tls: &ClientConfig, is_h2c| {
+            let client = builder(tls, &times, is_h2c).pool_max_idle_per_host(0).build();
             client.map_err(|error| format!("cannot build an HTTP client: {error}"))
         };
-        let for_upgrades = unpooled(&tls)?;
+        let for_upgrades = unpooled(&tls, false)?;
         tls.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
         Ok(Self {
-            unpooled: unpooled(&tls)?,
+            unpooled: unpooled(&tls, is_h2c)?,
             for_upgrades,
             idle_millis: AtomicU64::new(millis(times.idle)),
-            preset_headers: preset_headers(url),
+            preset_headers: preset_headers(url, is_h2c),
             pools: (0..=MOST_WORKER_POOLS).map(|_| ArcSwapOption::empty()).collect(),
             tls,
             times,
+            is_h2c,
         })
     }
 
@@ -100,7 +102,7 @@ impl Clients {
 
     #[cold]
     fn renew(&self, slot: &ArcSwapOption<Pool>, idle_millis: u64, now: Instant) -> Arc<Pool> {
-        let client = builder(&self.tls, &self.times)
+        let client = builder(&self.tls, &self.times, self.is_h2c)
             .default_headers(self.preset_headers.clone())
             .pool_idle_timeout(Duration::from_millis(idle_millis))
             .pool_max_idle_per_host(if idle_millis == 0 { 0 } else { usize::MAX })
@@ -122,23 +124,25 @@ impl Clients {
     }
 }
 
-fn builder(tls: &ClientConfig, times: &Times) -> ClientBuilder {
-    Client::builder()
+fn builder(tls: &ClientConfig, times: &Times, is_h2c: bool) -> ClientBuilder {
+    let builder = Client::builder()
         .tls_backend_preconfigured(tls.clone())
         // A redirect or an ambient proxy would carry the callers' credentials to another host.
         .redirect(redirect::Policy::none())
         .no_proxy()
         // Without the zero, reqwest still copies each request in case it should retry.
         .retry(retry::never().max_retries_per_request(0))
-        .connect_timeout(times.connect)
+        .connect_timeout(times.connect);
+    if is_h2c { builder.http2_prior_knowledge() } else { builder }
 }
 
 /// The headers that would otherwise be made anew for each request.
-fn preset_headers(url: &Url) -> HeaderMap {
+fn preset_headers(url: &Url, is_h2c: bool) -> HeaderMap {
     let mut headers = HeaderMap::new();
     headers.insert(header::ACCEPT_ENCODING, HeaderValue::from_static("gzip"));
     // Over TLS the protocol may turn out to be HTTP/2, which has no `Host`.
     if url.scheme() == "http"
+        && !is_h2c
         && let Ok(host) = HeaderValue::from_str(url.authority())
     {
         headers.insert(header::HOST, host);
@@ -176,7 +180,7 @@ mod tests {
         let tls = crate::upstream::tls::client_config(false, None).unwrap();
         let second = Duration::from_secs(1);
         let times = Times { connect: 3 * second, idle: second, is_idle_chosen: false, lifetime: second };
-        let client = builder(&tls, &times).resolve_to_addrs("localhost", &addresses).build().unwrap();
+        let client = builder(&tls, &times, false).resolve_to_addrs("localhost", &addresses).build().unwrap();
         let response = client.get("http://localhost/").timeout(30 * second).send().await.unwrap();
         assert_eq!(response.remote_addr(), Some(addresses[1]));
     }

@@ -8,6 +8,7 @@ mod exchange;
 mod form;
 mod freshness;
 mod headers;
+mod identity;
 mod introspection;
 mod keep_alive;
 mod part_head;
@@ -24,7 +25,6 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::{HeaderValue, header};
 use reqwest::Url;
 
 use tokio::sync::Semaphore;
@@ -34,13 +34,14 @@ use crate::fault::{Code, GatewayError};
 use crate::telemetry::{Metrics, ServiceMetrics};
 
 pub(crate) use answer::Answer;
-pub(crate) use caller::{Caller, Identity};
+pub(crate) use caller::Caller;
 pub(crate) use client::become_worker;
 pub(crate) use form::Form;
 pub(crate) use freshness::Freshness;
-pub(crate) use headers::{list_items, write_credentials};
+pub(crate) use headers::{Credentials, list_items, write_credentials};
+pub(crate) use identity::Identity;
 pub(crate) use sdl::introspection_to_sdl;
-pub(crate) use tls::install_crypto;
+pub(crate) use tls::{client_config, install_crypto};
 pub(crate) use upload::Uploads;
 
 pub(crate) struct Service {
@@ -107,10 +108,15 @@ impl Service {
         // A WebSocket starts as an HTTP request.
         let http_url = own_url.strip_prefix("ws").map_or_else(|| own_url.clone(), |rest| format!("http{rest}"));
         let mut subscription_url = parse("subscription_url", &http_url)?;
-        let headers = headers::Policy::new(settings, &config.settings, [&mut url, &mut subscription_url]);
+        let headers = headers::Policy::new(settings, &config.settings, [&mut url, &mut subscription_url])
+            .map_err(|text| problem("claim_headers", text))?;
         let needs_tls = [&url, &subscription_url].iter().any(|url| url.scheme() == "https");
         let ca_file = settings.ca_file.as_ref().map(|path| config.resolve(path));
-        let tls = tls::client_config(needs_tls, ca_file.as_deref()).map_err(|text| problem("ca_file", text))?;
+        let mut tls = tls::client_config(needs_tls, ca_file.as_deref()).map_err(|text| problem("ca_file", text))?;
+        if let (Some(cert_file), Some(key_file)) = (&settings.client_cert_file, &settings.client_key_file) {
+            tls::show_certificate(&mut tls, &config.resolve(cert_file), &config.resolve(key_file))
+                .map_err(|text| problem("client_cert_file", text))?;
+        }
         let timeout = settings.timeout.unwrap_or(defaults.timeout).0;
         let times = client::Times {
             // The addresses share this time, and each must have its turn before the fetch ends.
@@ -136,7 +142,7 @@ impl Service {
             transport: settings.subscriptions,
             timeout,
             limits: config.settings.limits.clone(),
-            clients: client::Clients::new(&url, tls, times).map_err(|text| problem("url", text))?,
+            clients: client::Clients::new(&url, tls, times, settings.h2c).map_err(|text| problem("url", text))?,
             permits: Semaphore::new(settings.max_in_flight.unwrap_or(defaults.max_in_flight)),
             breaker: breaker::Breaker::default(),
             recoveries: retry::Recoveries::default(),
@@ -147,9 +153,9 @@ impl Service {
         })
     }
 
-    /// The forwarded headers that can make a query's answer differ between callers.
-    pub(crate) fn credential_headers(&self, is_private: bool) -> &[header::HeaderName] {
-        if self.is_public && !is_private { &[] } else { &self.headers.credentials }
+    /// The headers that can make a query's answer differ between callers.
+    pub(crate) fn credential_headers(&self, is_private: bool) -> &Credentials {
+        if self.is_public && !is_private { Credentials::NONE } else { &self.headers.credentials }
     }
 
     fn failure(&self, code: Code, predicate: &str, maybe_received: bool) -> FetchError {

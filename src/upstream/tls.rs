@@ -1,4 +1,4 @@
-//! Which certificates a service may show.
+//! Which certificates a service may show, and which one it is shown.
 
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
@@ -9,6 +9,7 @@ use rustls::client::{WebPkiServerVerifier, verify_server_name};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
+use rustls::sign::SingleCertAndKey;
 use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
 use x509_cert::der::Decode;
 use x509_cert::der::oid::db::rfc5280::ID_KP_SERVER_AUTH;
@@ -20,7 +21,7 @@ pub(crate) fn install_crypto() {
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
 }
 
-pub(super) fn client_config(needs_tls: bool, ca_file: Option<&Path>) -> Result<ClientConfig, String> {
+pub(crate) fn client_config(needs_tls: bool, ca_file: Option<&Path>) -> Result<ClientConfig, String> {
     static SYSTEM_ROOTS: LazyLock<Vec<CertificateDer<'static>>> =
         LazyLock::new(|| rustls_native_certs::load_native_certs().certs);
     install_crypto();
@@ -42,6 +43,12 @@ pub(super) fn client_config(needs_tls: bool, ca_file: Option<&Path>) -> Result<C
     let chains = WebPkiServerVerifier::builder_with_provider(roots.into(), provider.clone()).build();
     let verifier = Verifier { listed, chains: chains.map_err(|error| error.to_string())? };
     Ok(builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier)).with_no_client_auth())
+}
+
+pub(super) fn show_certificate(tls: &mut ClientConfig, cert_file: &Path, key_file: &Path) -> Result<(), String> {
+    let certificate = crate::config::read_certificate(cert_file, key_file, tls.crypto_provider())?;
+    tls.client_auth_cert_resolver = Arc::new(SingleCertAndKey::from(certificate));
+    Ok(())
 }
 
 /// Also trusts a server that shows one of the very certificates in `ca_file`. webpki alone refuses those that

@@ -21,6 +21,7 @@ const ORDERS: [(&str, &[&str]); 4] = [
             "plan",
             "cache",
             "execute",
+            "auth",
             "gateway",
             "server",
             "demo",

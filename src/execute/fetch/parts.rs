@@ -170,7 +170,7 @@ fn key_prefix(
         }
     }
     let mut credential_bytes = 0;
-    write_credentials(service.credential_headers(fetch.is_private), &context.caller.headers, |bytes| {
+    write_credentials(service.credential_headers(fetch.is_private), context.caller, |bytes| {
         credential_bytes += bytes.len();
         add(bytes);
     });

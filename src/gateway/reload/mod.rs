@@ -1,5 +1,6 @@
 //! Loading the graph, and replacing it when the config, a file or a service's schema changes.
 
+mod certificate;
 mod polls;
 
 use std::collections::BTreeMap;
@@ -12,10 +13,13 @@ use tokio::time::{Instant, sleep};
 
 use super::generation::all_schemas;
 use super::{Blueprint, Gateway, Generation, Shared};
+use crate::auth::Gate;
 use crate::compose::{SchemaText, load_schema};
 use crate::config::{Config, Diagnostic, Error, Settings};
 use crate::upstream::Service;
 use polls::{Polls, is_same_source};
+
+pub(super) use certificate::listener_tls;
 
 /// Files are polled, which also works for the symbolic links that Kubernetes swaps.
 const TICK: Duration = Duration::from_millis(200);
@@ -243,10 +247,17 @@ impl Gateway {
         let composed =
             composing.await.map_err(|error| broken(Diagnostic::error(format!("composition failed: {error}"))))?;
         let (config, schemas, blueprint) = composed.map_err(Setback::Broken)?;
+        let tls = listener_tls(&config).map_err(broken)?;
+        let gate = Gate::new(&config, self.gate().as_deref()).map_err(broken)?;
         blueprint.warnings.iter().for_each(|warning| tracing::warn!("{}", warning.message));
         if let Some(old) = old {
             warn_of_fixed_settings(&old.config.settings, &config.settings);
         }
+        // A listener that began with TLS goes on with it, so it keeps its last certificate.
+        if tls.is_some() {
+            self.shared.listener_tls.store(tls);
+        }
+        self.shared.gate.store(gate);
         self.shared.config.store(Arc::new(config.clone()));
         let generation = Generation::new(config, blueprint, services, schemas, &self.shared.purges, old);
         watch.polls.follow(old, &generation);
@@ -316,6 +327,7 @@ fn warn_of_fixed_settings(old: &Settings, new: &Settings) {
     let sentinels = |it: &Settings| (it.cache.redis_sentinel_user.clone(), it.cache.redis_sentinel_password.clone());
     for (what, is_changed) in [
         ("the addresses, `server.workers` or `limits.connections`", listeners(old) != listeners(new)),
+        ("whether there is `[server.tls]`", old.server.tls.is_some() != new.server.tls.is_some()),
         ("the Redis settings", redis(old) != redis(new) || sentinels(old) != sentinels(new)),
         ("`[telemetry]`", old.telemetry != new.telemetry),
         ("`limits.persisted_cache_size`", old.limits.persisted_cache_size != new.limits.persisted_cache_size),

@@ -11,7 +11,6 @@ use std::time::{Duration, Instant};
 
 use hyper::rt::{Sleep, Timer};
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::TcpStream;
 use tokio_util::io::InspectReader;
 
 /// The timer of one connection.
@@ -30,7 +29,10 @@ struct HeadWait {
 
 impl HeadTimer {
     /// The connection must be read through the stream that this gives back.
-    pub(super) fn watching(stream: TcpStream, header_timeout: Duration) -> (Self, impl AsyncRead + AsyncWrite + Unpin) {
+    pub(super) fn watching(
+        stream: impl AsyncRead + AsyncWrite + Unpin,
+        header_timeout: Duration,
+    ) -> (Self, impl AsyncRead + AsyncWrite + Unpin) {
         let timer = Self { header_timeout, has_read: Arc::default() };
         let has_read = Arc::clone(&timer.has_read);
         let note = move |bytes: &[u8]| {

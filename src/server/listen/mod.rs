@@ -3,29 +3,24 @@
 //! A connection stays on one thread, and so do the fetches made for it. That spares each request the
 //! wake-ups between threads that a work-stealing runtime would make.
 
+mod connection;
 mod head_timer;
+mod http2;
 
-use std::convert::Infallible;
 use std::io::Write;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::Router;
-use axum::body::Body;
 use axum::extract::State;
 use axum::response::{IntoResponse, Redirect};
 use axum::routing::get;
 use http::StatusCode;
-use hyper::body::Incoming;
-use hyper::server::conn::http1;
-use hyper_util::rt::TokioIo;
-use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::net::{TcpListener, TcpSocket};
 use tokio::runtime::{Handle, Runtime};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tower::ServiceExt;
 
-use self::head_timer::HeadTimer;
-use super::graphql;
+use self::connection::Connection;
 use crate::config::Diagnostic;
 use crate::fault::{GatewayError, RequestError};
 use crate::gateway::Gateway;
@@ -54,6 +49,7 @@ struct Routes {
     gateway: Gateway,
     router: Router,
     serves_graphql: bool,
+    has_tls: bool,
 }
 
 /// Only the binary has it, as `/` belongs to a program that embeds the gateway.
@@ -114,23 +110,26 @@ impl Server {
         let (gateway, workers) = (self.gateway.clone(), self.workers.clone());
         let router = if is_admin { gateway.admin_router() } else { gateway.router().merge(front_page(&gateway)) };
         let most = gateway.shared.config.load().settings.limits.connections;
+        let has_tls = !is_admin && gateway.shared.listener_tls.load().is_some();
         let (permits, routes) = (
             Arc::new(Semaphore::new(most)),
-            Arc::new(Routes { gateway: gateway.clone(), router, serves_graphql: !is_admin }),
+            Arc::new(Routes { gateway: gateway.clone(), router, serves_graphql: !is_admin, has_tls }),
         );
         tokio::spawn(async move {
             for worker in workers.iter().cycle() {
                 let Some(accepted) = gateway.shared.closing.run_until_cancelled(listener.accept()).await else {
                     return;
                 };
-                match (accepted.and_then(|(stream, _)| stream.into_std()), Arc::clone(&permits).try_acquire_owned()) {
-                    (Ok(stream), Ok(permit)) => {
-                        gateway.shared.tasks.spawn_on(
-                            serve(stream, Arc::clone(&routes), ConnectionPermit { _permit: Arc::new(permit) }),
-                            worker,
-                        );
+                let accepted = accepted.and_then(|(stream, peer)| Ok((stream.into_std()?, peer)));
+                match (accepted, Arc::clone(&permits).try_acquire_owned()) {
+                    (Ok((stream, peer)), Ok(permit)) => {
+                        let permit = ConnectionPermit { _permit: Arc::new(permit) };
+                        let connection = Connection { routes: Arc::clone(&routes), permit, peer };
+                        gateway.shared.tasks.spawn_on(connection.serve(stream), worker);
                     }
-                    (Ok(stream), Err(_)) => turn_away(stream, most),
+                    // Saying why would take a handshake, which is the work that the limit is there to spare.
+                    (Ok(_), Err(_)) if has_tls => {}
+                    (Ok((stream, _)), Err(_)) => turn_away(stream, most),
                     (Err(error), _) => {
                         // Most often the process is out of file descriptors, which a retry at once would not cure.
                         tracing::warn!("cannot accept a connection: {error}");
@@ -171,38 +170,4 @@ fn turn_away(mut stream: std::net::TcpStream, most: usize) {
     // The socket does not block, and a new one has room for this. Reading first keeps the close from being a reset.
     let _ = std::io::Read::read(&mut stream, &mut [0; 8192]);
     let _ = stream.write_all((head + &body).as_bytes());
-}
-
-async fn serve(stream: std::net::TcpStream, routes: Arc<Routes>, permit: ConnectionPermit) {
-    let Ok(stream) = TcpStream::from_std(stream) else { return };
-    let _ = stream.set_nodelay(true);
-    let (limits, closing) =
-        (routes.gateway.shared.config.load().settings.limits.clone(), routes.gateway.shared.closing.child_token());
-    // A client that stops reading would otherwise hold its connection, and its response, for ever.
-    #[cfg(target_os = "linux")]
-    let _ = socket2::SockRef::from(&stream).set_tcp_user_timeout(Some(limits.body_timeout.0));
-    let (routes, permit) = (&*routes, &permit);
-    let service = hyper::service::service_fn(move |request: http::Request<Incoming>| async move {
-        let mut request = request.map(Body::new);
-        if request.headers().contains_key(http::header::UPGRADE) {
-            request.extensions_mut().insert(permit.clone());
-        }
-        // The router would only find the same handler, at a cost that shows on cache hits.
-        if routes.serves_graphql && request.uri().path() == "/graphql" {
-            return Ok::<_, Infallible>(graphql::handle(routes.gateway.clone(), request).await);
-        }
-        Box::pin(routes.router.clone().oneshot(request)).await
-    });
-    let (timer, stream) = HeadTimer::watching(stream, limits.header_timeout());
-    let mut builder = http1::Builder::new();
-    // hyper's own refusal names no setting, so it is only the backstop for the handler's.
-    builder
-        .timer(timer)
-        .header_read_timeout(limits.idle_timeout())
-        .max_buf_size(limits.header_size.0.saturating_mul(2).max(400 << 10));
-    let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service).with_upgrades());
-    if closing.run_until_cancelled(connection.as_mut()).await.is_none() {
-        connection.as_mut().graceful_shutdown();
-        let _ = connection.await;
-    }
 }

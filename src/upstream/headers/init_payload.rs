@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use http::HeaderMap;
 use serde_json::{Map, Value};
 
-use super::passable;
+use super::{claim_header_names, passable};
 use crate::config::{ServiceSettings, Settings};
 
 type Table = Map<String, Value>;
@@ -36,7 +36,7 @@ impl InitPayload {
                 settings.server.init_headers.iter().any(|open| open.eq_ignore_ascii_case(spelling));
             rules.insert(fold(spelling), Rule { spelling: spelling.clone(), is_open_to_clients });
         }
-        for spelling in configured {
+        for spelling in claim_header_names(settings).chain(service.claim_headers.keys()).cloned().chain(configured) {
             rules.insert(fold(&spelling), Rule { spelling, is_open_to_clients: false });
         }
         Self(rules)

@@ -1,5 +1,6 @@
 //! Which headers pass between clients and one service.
 
+mod credentials;
 mod init_payload;
 
 use base64::Engine;
@@ -9,7 +10,10 @@ use reqwest::Url;
 use super::Caller;
 use crate::config::{ServiceSettings, Settings};
 use crate::telemetry::REQUEST_ID;
+use credentials::ClaimHeader;
 use init_payload::InitPayload;
+
+pub(crate) use credentials::{Credentials, write_credentials};
 
 /// These describe one connection or one body, and would be wrong on another.
 const NEVER_PASSED: &[&str] = &[
@@ -52,7 +56,7 @@ fn is_tracing(name: &HeaderName) -> bool {
 
 pub(super) struct Policy {
     fixed: HeaderMap,
-    pub(super) credentials: Vec<HeaderName>,
+    pub(super) credentials: Credentials,
     tracing: Vec<HeaderName>,
     returned: Vec<HeaderName>,
     pub(super) init_payload: InitPayload,
@@ -60,7 +64,7 @@ pub(super) struct Policy {
 
 impl Policy {
     /// Also moves a password in one of the `urls` to an `Authorization` header.
-    pub(super) fn new(service: &ServiceSettings, settings: &Settings, urls: [&mut Url; 2]) -> Self {
+    pub(super) fn new(service: &ServiceSettings, settings: &Settings, urls: [&mut Url; 2]) -> Result<Self, String> {
         let defaults = &settings.defaults;
         let mut fixed = HeaderMap::new();
         fixed.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
@@ -89,15 +93,17 @@ impl Policy {
         let mut forwarded = passable(service.forward_headers.as_ref().unwrap_or(&defaults.forward_headers));
         // A client must not be able to replace what the config sets.
         forwarded.retain(|name| !overridden.contains(name) && !TRACE_CONTEXT.contains(name) && name != header::HOST);
-        let (mut tracing, credentials): (Vec<_>, _) = forwarded.into_iter().partition(is_tracing);
+        // A service may be behind another, or be given a claim later, so a claim's header is closed for all of them.
+        forwarded.retain(|name| !claim_header_names(settings).any(|claimed| name == claimed.as_str()));
+        let (mut tracing, forwarded): (Vec<_>, _) = forwarded.into_iter().partition(is_tracing);
         tracing.extend(TRACE_CONTEXT);
-        Self {
+        Ok(Self {
             fixed,
-            credentials,
+            credentials: Credentials { forwarded, claims: claim_headers(service, &overridden)? },
             tracing,
             returned: passable(service.return_headers.as_ref().unwrap_or(&defaults.return_headers)),
             init_payload: InitPayload::new(service, settings, spellings),
-        }
+        })
     }
 
     pub(super) fn outgoing(&self, caller: &Caller, with_credentials: bool) -> HeaderMap {
@@ -107,7 +113,7 @@ impl Policy {
             headers.insert(REQUEST_ID, caller.request_id.clone());
         }
         if with_credentials {
-            copy(&self.credentials, &caller.headers, &mut headers);
+            self.credentials.add_to(&mut headers, caller);
         }
         headers
     }
@@ -117,6 +123,27 @@ impl Policy {
         copy(&self.returned, from_service, &mut headers);
         headers
     }
+}
+
+/// Those of every service, as the config spells them.
+fn claim_header_names(settings: &Settings) -> impl Iterator<Item = &String> {
+    settings.services.values().flat_map(|service| service.claim_headers.keys())
+}
+
+fn claim_headers(service: &ServiceSettings, configured: &[HeaderName]) -> Result<Vec<ClaimHeader>, String> {
+    let mut headers = Vec::new();
+    for (spelling, claim) in &service.claim_headers {
+        match passable(std::slice::from_ref(spelling)).pop() {
+            Some(name) if configured.contains(&name) => {
+                return Err(format!("`{spelling}` also has a fixed value, from `headers` or the `url`"));
+            }
+            Some(name) if name != header::HOST && name != header::USER_AGENT && !is_tracing(&name) => {
+                headers.push(ClaimHeader { name, claim: claim.clone() });
+            }
+            _ => return Err(format!("`{spelling}` describes the request itself, and cannot hold a claim")),
+        }
+    }
+    Ok(headers)
 }
 
 fn passable(names: &[String]) -> Vec<HeaderName> {
@@ -167,18 +194,4 @@ pub(super) fn mark_as_upload(headers: &mut HeaderMap, content_type: HeaderValue)
     // Servers that guard against CSRF want one of these with a multipart request.
     headers.insert("apollo-require-preflight", HeaderValue::from_static("true"));
     headers.insert("graphql-preflight", HeaderValue::from_static("1"));
-}
-
-/// Writes the values that `names` have for a caller, each with its length, so that no two callers' bytes are the same.
-pub(crate) fn write_credentials(names: &[HeaderName], headers: &HeaderMap, mut write: impl FnMut(&[u8])) {
-    for name in names {
-        if headers.contains_key(name) && !is_hop_by_hop(name, headers) {
-            for value in headers.get_all(name) {
-                write(&[1]);
-                write(&(value.len() as u64).to_le_bytes());
-                write(value.as_bytes());
-            }
-        }
-        write(&[0]);
-    }
 }

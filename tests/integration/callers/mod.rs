@@ -1,1 +1,8 @@
-//! Who may ask, and how often: tokens, claims, rate limits and TLS.
+//! Who may ask, and how often: tokens, claims and rate limits.
+
+mod bearers;
+mod claim_headers;
+mod issuer;
+mod key_sources;
+mod rate_limits;
+mod sockets;
