@@ -87,3 +87,18 @@ fn weight_of(value: &Value) -> usize {
 fn survives_as_header(text: &str) -> bool {
     text.trim().len() == text.len() && !text.bytes().any(|byte| byte.is_ascii_control())
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn scopes_are_gathered_from_each_named_claim_in_either_form() {
+        let claims = json!({ "scope": " a  b", "scp": ["c d", 1], "realm": { "roles": ["e"] }, "other": "f" });
+        let names = ["scope", "scp", "realm.roles", "absent"].map(String::from);
+        let identity = Identity::new(claims.as_object().unwrap().clone(), &names, Duration::MAX);
+        assert_eq!(identity.scopes, ["a", "b", "c d", "e"].map(String::from).into_iter().collect());
+    }
+}

@@ -17,7 +17,7 @@ use crate::cache::Neighbour;
 use crate::config::{Config, Diagnostic};
 
 /// The longest that a request waits for Redis.
-const PATIENCE: Duration = Duration::from_millis(100);
+const PATIENCE: Duration = Duration::from_millis(250);
 /// A primary that has been replaced may go on answering, so it is looked for again even while all is well.
 const LOOK_INTERVAL: Duration = Duration::from_secs(2);
 

@@ -72,12 +72,10 @@ impl Verifier {
         };
         let remembered = match old {
             Some(old) if old.settings == *settings => old.remembered.clone(),
-            _ => Cache::builder()
+            _ => Cache::<Box<[u8]>, Verified>::builder()
                 .max_capacity(REMEMBERED_BYTES)
                 .eviction_policy(EvictionPolicy::lru())
-                .weigher(|token: &Box<[u8]>, verified: &Verified| {
-                    u32::try_from(token.len() + verified.identity.weight()).unwrap_or(u32::MAX)
-                })
+                .weigher(|token, verified| u32::try_from(token.len() + verified.identity.weight()).unwrap_or(u32::MAX))
                 .build_with_hasher(RandomState::default()),
         };
         Ok(Arc::new(Self { settings: settings.clone(), carrier: Carrier::new(settings), source, remembered }))

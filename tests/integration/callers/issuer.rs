@@ -30,7 +30,7 @@ pub(super) fn claims_with(changes: Value) -> Value {
 
 impl Issuer {
     pub(super) fn new(id: &'static str) -> Self {
-        Self { id, key: KeyPair::generate().unwrap() }
+        Self { id, key: KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap() }
     }
 
     pub(super) fn jwk(&self) -> Value {
@@ -61,7 +61,7 @@ pub(super) async fn echo() -> Service {
 
 pub(super) async fn ask(gateway: &Gateway, headers: &[(&str, &str)]) -> Answer {
     let request = gateway.post(json!({ "query": "{ role }" }));
-    Answer::of(headers.iter().fold(request, |request, (name, value)| request.header(*name, *value))).await
+    Answer::of(headers.iter().fold(request, |request, (name, value)| request.header(*name, value.as_bytes()))).await
 }
 
 pub(super) async fn ask_as(gateway: &Gateway, bearer: &str) -> Answer {
