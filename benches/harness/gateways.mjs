@@ -5,6 +5,7 @@ import { GLOBAL_IDS, SERVICE_IDS } from './ids.mjs';
 import { peersFolder } from './install.mjs';
 import { freePort, launch, scratchFile } from './processes.mjs';
 import { post, stitchingSdl, subgraphSdl, supergraphSdl, withoutFederation } from './services.mjs';
+import { BEARER, tokenTables } from './token.mjs';
 
 const OWNS = { users: ['User'], products: ['Product'] };
 
@@ -15,7 +16,7 @@ function relaySection({ name, sdl, alsoOwns = [] }) {
 
 const subgraphSection = (service) => `kind = "federation"\nschema = "${scratchFile(`${service.name}.graphql`, subgraphSdl(service))}"`;
 
-const nodestitch = ({ cache = false, federation = false }) => ({ binaries, services, port, settings }) => {
+const nodestitch = ({ cache = false, federation = false, tokens = false }) => ({ binaries, services, port, settings }) => {
   const section = federation ? subgraphSection : relaySection;
   const config = [
     `[server]\nlisten = "127.0.0.1:${port}"`,
@@ -28,6 +29,7 @@ const nodestitch = ({ cache = false, federation = false }) => ({ binaries, servi
       `[services.${service.name}]\nurl = "${service.url}"\n${section(service)}`,
       ...(settings.services?.[service.name] ?? []),
     ]),
+    ...(tokens ? tokenTables(services) : []),
   ];
   return launch(binaries.nodestitch, ['serve', '--config', scratchFile('gateway.toml', config.join('\n\n'))]);
 };
@@ -52,10 +54,13 @@ const graphqlTools = ({ cache }) => ({ services, port, settings: { signedIn } })
 
 // `warmUp` multiplies the untimed load before the first round: a JIT compiler needs longer.
 // The stale reads of a gateway that `mayBeStale` are reported, and do not fail the run.
+// wrk sends a gateway's `authorization` with each request.
 export const GATEWAYS = {
   nodestitch: { title: 'nodestitch', ...GLOBAL_IDS, launch: nodestitch({}) },
   'nodestitch-cache': { title: 'nodestitch, cache on', ...GLOBAL_IDS, launch: nodestitch({ cache: true }), caches: true },
   'nodestitch-described': { title: 'nodestitch, cache on, data described', ...GLOBAL_IDS, launch: nodestitch({ cache: true }), caches: true },
+  'nodestitch-verified': { title: 'nodestitch, token verified', ...GLOBAL_IDS, launch: nodestitch({ cache: true, tokens: true }), caches: true, authorization: BEARER },
+  'nodestitch-forwarded': { title: 'nodestitch, token only forwarded', ...GLOBAL_IDS, launch: nodestitch({ cache: true }), caches: true, authorization: BEARER },
   'nodestitch-entities': { title: 'nodestitch over `_entities`', ...SERVICE_IDS, launch: nodestitch({ federation: true }) },
   hive: { title: 'Hive Router', ...SERVICE_IDS, launch: hive },
   tools: { title: 'graphql-tools', ...SERVICE_IDS, launch: graphqlTools({ cache: false }), warmUp: 8 },

@@ -21,6 +21,7 @@ function loadFor(gateway, workload, services) {
     const wrk = launch('wrk', [
       ...['--threads', 1, '--connections', workload.connections, '--script', SCRIPT],
       ...['--duration', Math.ceil(seconds) + GRACE_SECONDS, '--timeout', GRACE_SECONDS],
+      ...(gateway.authorization ? ['--header', `Authorization: ${gateway.authorization}`] : []),
       ...[gateway.url, '--', file, seconds, ++runs, workload.mode ?? 'plain'],
     ]);
     await wrk.closed;

@@ -17,6 +17,9 @@ const SPEED_TARGETS = [
 const MISS_TARGETS = ['miss-node', 'miss-join']
   .map((workload) => ({ workload, ours: 'nodestitch-cache', peer: 'nodestitch', atMost: 1.25, allMisses: true }))
   .map((target) => ({ ...target, measure: 'CPU time', of: (result) => 1 / result.perCpuSecond }));
+const TOKEN_TARGETS = ['nodestitch-forwarded', 'nodestitch-cache']
+  .map((peer) => ({ workload: 'hit-token', ours: 'nodestitch-verified', peer, atMost: 1.15 }))
+  .map((target) => ({ ...target, measure: 'CPU time', of: (result) => 1 / result.perCpuSecond }));
 const MEMORY_TARGETS = UNCACHED
   .map((workload) => ({ workload, ours: 'nodestitch', peer: 'hive', atMost: 1 }))
   .map((target) => ({ ...target, measure: 'peak memory', of: (result) => result.memory }));
@@ -74,7 +77,7 @@ function comparison([name, { workload, answerBytes, byGateway }]) {
 
 /** A row for each target whose two gateways were measured. */
 function targetRows(comparisons) {
-  return [...SPEED_TARGETS, ...MISS_TARGETS, ...MEMORY_TARGETS].flatMap(({ workload, ours, peer, measure, of, atLeast, atMost, allMisses }) => {
+  return [...SPEED_TARGETS, ...MISS_TARGETS, ...TOKEN_TARGETS, ...MEMORY_TARGETS].flatMap(({ workload, ours, peer, measure, of, atLeast, atMost, allMisses }) => {
     const { [ours]: our, [peer]: their } = comparisons[workload]?.byGateway ?? {};
     if (!our || !their) return [];
     const ratio = of(our) / of(their);

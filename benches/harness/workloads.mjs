@@ -95,6 +95,12 @@ export const WORKLOADS = {
     connections: 32,
     requests: () => [{ query: JOIN, variables: { first: 30 } }],
   },
+  'hit-token': {
+    title: 'Cache hit on the join, with a token and without',
+    gateways: ['nodestitch-verified', 'nodestitch-forwarded', 'nodestitch-cache'],
+    connections: 32,
+    requests: () => [{ query: JOIN, variables: { first: 30 } }],
+  },
   app: {
     title: "An app's traffic: signed-in callers, pages of lists, 5% writes",
     gateways: ['nodestitch-described', 'nodestitch-cache', ...UNCACHED, 'tools-cache'],
