@@ -2,6 +2,7 @@
 
 mod answer;
 mod breaker;
+mod cause;
 mod client;
 mod exchange;
 mod form;

@@ -136,6 +136,7 @@ fn parse(context: &Context<'_>, data: &mut Data<'_>, id: ServiceId, answer: &Ans
     let service = context.service(id);
     let not_graphql = |detail: String| {
         let predicate = format!("answered with status {} and no GraphQL response", answer.status.as_u16());
+        let detail = service.likely_cause(answer).map_or(detail, str::to_owned);
         let mut failure = service.invalid_answer(&predicate, detail);
         failure.fault.extensions.service_response.clone_from(&answer.service_response);
         failure

@@ -43,15 +43,15 @@ impl Service {
             None if is_json => format!("it answered with status {status} and no `{field}`"),
             None => format!("it answered with status {status} and something other than JSON"),
         };
-        let reason = match status.as_u16() {
-            301..=308 => format!(
-                "{reason}; redirects are not followed, so use the URL that it leads to, which often ends in `/`"
-            ),
-            401 | 403 => format!("{reason}; it may need a credential in `headers`"),
-            404 | 405 => format!("{reason}; check the URL's path"),
-            _ => reason,
+        let cause = self.likely_cause(&answer);
+        let reason = match (cause, status.as_u16()) {
+            (Some(cause), _) => format!("{reason}; {cause}"),
+            (None, 401 | 403) => format!("{reason}; it may need a credential in `headers`"),
+            (None, 404 | 405) => format!("{reason}; check the URL's path"),
+            (None, _) => reason,
         };
-        let is_outage = matches!(status.as_u16(), 301..=308 | 401 | 404 | 408 | 429 | 502..)
+        let is_outage = cause.is_some()
+            || matches!(status.as_u16(), 301..=308 | 401 | 404 | 408 | 429 | 502..)
             || answer.service_response.is_some_and(|response| response.retry_after.is_some())
             || errors.iter().any(is_throttling);
         Err(Problem { reason, is_outage, messages })
