@@ -7,7 +7,7 @@ use reqwest::Url;
 
 use super::redis_url::RedisUrl;
 use super::units::{Secret, Time};
-use super::{Config, Diagnostic};
+use super::{Advice, Config, Diagnostic};
 
 struct Checker<'a> {
     config: &'a Config,
@@ -151,7 +151,11 @@ impl Checker<'_> {
     fn services(&mut self) {
         let settings = &*self.config.settings;
         if settings.services.is_empty() {
-            let help = "add one, or run `nodestitch init NAME=URL`:\n[services.catalog]\nurl = \"http://127.0.0.1:4002/graphql\"";
+            let help = Advice::new("run `nodestitch init NAME=URL`, or add one with its own name and URL").set(
+                &["services", "catalog"],
+                &["url"],
+                "http://127.0.0.1:4002/graphql",
+            );
             self.problems.push(Diagnostic::error("the config has no services").with_help(help));
         }
         let defaults = &settings.defaults;

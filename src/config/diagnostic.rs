@@ -9,22 +9,28 @@ use miette::{GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteDiagnost
 use super::SourceFile;
 
 #[derive(Clone, Debug)]
-pub(crate) struct Place {
-    pub(crate) file: Arc<SourceFile>,
-    pub(crate) span: Range<usize>,
+pub(crate) enum Place {
+    File {
+        file: Arc<SourceFile>,
+        span: Range<usize>,
+    },
+    /// The environment variable that sets a key. Its value may be a secret, so it is not quoted.
+    Variable(String),
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Diagnostic {
     pub(crate) is_error: bool,
     pub(crate) message: String,
-    help: Option<String>,
+    pub(super) help: Option<String>,
+    /// The help, with its lines rewritten for the config that they go into.
+    pub(super) fitted_help: Option<String>,
     place: Option<Place>,
 }
 
 impl Diagnostic {
     pub(crate) fn error(message: impl Into<String>) -> Self {
-        Self { is_error: true, message: message.into(), help: None, place: None }
+        Self { is_error: true, message: message.into(), help: None, fitted_help: None, place: None }
     }
 
     pub(crate) fn warning(message: impl Into<String>) -> Self {
@@ -32,22 +38,32 @@ impl Diagnostic {
     }
 
     pub(crate) fn at(self, place: Option<Place>) -> Self {
-        Self { place, ..self }
+        match place {
+            Some(Place::Variable(name)) => {
+                Self { message: format!("{} (it is set by the environment variable {name})", self.message), ..self }
+            }
+            place => Self { place, ..self },
+        }
     }
 
-    pub(crate) fn with_help(self, help: impl Into<String>) -> Self {
-        Self { help: Some(help.into()).filter(|help| !help.is_empty()), ..self }
+    pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {
+        self.set_help(help.into());
+        self
     }
 
-    pub(crate) fn with_note(self, note: &str) -> Self {
-        Self { message: format!("{} ({note})", self.message), ..self }
+    pub(crate) fn set_help(&mut self, help: String) {
+        (self.help, self.fitted_help) = (if help.is_empty() { None } else { Some(help) }, None);
     }
 
-    /// Adds "did you mean", if one of `known` is close to `name`.
+    /// Adds "did you mean", if one of `known` is close to `name`, or is `name` with a prefix.
     pub(crate) fn suggesting<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
-        match nearest(name, known)
-            .filter(|found| strsim::jaro_winkler(&name.to_lowercase(), &found.to_lowercase()) > 0.75)
-        {
+        let (known, lower): (Vec<&str>, _) =
+            (known.into_iter().filter(|it| *it != name).collect(), name.to_lowercase());
+        let close = nearest(name, known.iter().copied())
+            .filter(|found| strsim::jaro_winkler(&lower, &found.to_lowercase()) > 0.75);
+        let prefixed = known.iter().copied().filter(|it| name.len() > 2 && it.to_lowercase().ends_with(&lower));
+        let is_typo = close.is_some_and(|found| strsim::damerau_levenshtein(name, found) <= 2);
+        match if is_typo { close } else { prefixed.min_by_key(|it| it.len()).or(close) } {
             Some(found) => self.with_help(format!("did you mean `{found}`?")),
             None => self,
         }
@@ -64,14 +80,14 @@ impl fmt::Display for Diagnostic {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut diagnostic = MietteDiagnostic::new(&self.message);
         diagnostic.severity = Some(if self.is_error { Severity::Error } else { Severity::Warning });
-        diagnostic.help.clone_from(&self.help);
+        diagnostic.help = self.fitted_help.clone().or_else(|| self.help.clone());
         let report = match &self.place {
-            Some(Place { file, span }) => {
+            Some(Place::File { file, span }) => {
                 let span = span.start.min(file.text.len())..span.end.min(file.text.len());
                 let source = NamedSource::new(&file.name, Arc::clone(file) as Arc<dyn miette::SourceCode>);
                 Report::new(diagnostic.with_label(LabeledSpan::underline(span))).with_source_code(source)
             }
-            None => Report::new(diagnostic),
+            Some(Place::Variable(_)) | None => Report::new(diagnostic),
         };
         let mut theme = GraphicalTheme::unicode_nocolor();
         theme.characters.error = "error:".into();

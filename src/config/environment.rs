@@ -23,12 +23,25 @@ pub(super) fn apply(values: &mut Dict, config: &Config) -> Vec<Diagnostic> {
     problems
 }
 
-/// The environment variable that overrides the key at `path`, if one is set.
-pub(super) fn variable_for(path: &[&str]) -> Option<String> {
-    let name = format!("{PREFIX}{}", path.join("__").to_uppercase().replace('-', "_"));
-    let within = format!("{name}__");
-    let mut names = std::env::vars_os().filter_map(|(name, _)| name.into_string().ok());
-    names.find(|found| *found == name || (path.len() == 1 && found.starts_with(&within)))
+fn variable_name(path: &[&str]) -> String {
+    format!("{PREFIX}{}", path.join("__").to_uppercase().replace('-', "_"))
+}
+
+fn find_variable(fits: impl Fn(&str) -> bool) -> Option<String> {
+    let names = std::env::vars_os().filter_map(|(name, _)| name.into_string().ok());
+    names.filter(|name| fits(&name.to_uppercase())).min()
+}
+
+/// The environment variable that overrides the key at `path`, or a table or list around it.
+pub(super) fn variable_over(path: &[&str]) -> Option<String> {
+    let names: Vec<String> = (2..=path.len()).map(|length| variable_name(&path[..length])).collect();
+    find_variable(|found| names.iter().any(|name| name == found))
+}
+
+/// An environment variable that sets a key within the table at `path`.
+pub(super) fn variable_within(path: &[&str]) -> Option<String> {
+    let start = variable_name(path) + "__";
+    find_variable(|found| found.starts_with(&start))
 }
 
 fn set(table: &mut Dict, path: &[&str], value: Value) {
@@ -45,7 +58,7 @@ fn set(table: &mut Dict, path: &[&str], value: Value) {
 
 fn expand_all<'a>(value: &'a mut Value, path: &mut Vec<&'a str>, config: &Config, problems: &mut Vec<Diagnostic>) {
     match value {
-        Value::String(_, text) if variable_for(path).is_none() => match expand(text) {
+        Value::String(_, text) if variable_over(path).is_none() => match expand(text) {
             Ok(expanded) => *text = expanded,
             Err(problem) => {
                 problems.push(Diagnostic::error(format!("`{}` {problem}", path.join("."))).at(config.place(path)))

@@ -21,7 +21,7 @@ impl SourceFile {
     }
 
     pub(crate) fn place(self: &Arc<Self>, span: Range<usize>) -> Place {
-        Place { file: Arc::clone(self), span }
+        Place::File { file: Arc::clone(self), span }
     }
 }
 

@@ -1,5 +1,6 @@
 //! The config file, as typed values, and the diagnostics that point into it.
 
+mod advice;
 mod check;
 mod diagnostic;
 mod environment;
@@ -18,6 +19,7 @@ use figment::error::Kind;
 use figment::providers::{Format, Serialized, Toml};
 use figment::value::Dict;
 
+pub(crate) use advice::Advice;
 pub use diagnostic::Error;
 pub(crate) use diagnostic::{Diagnostic, Place, nearest};
 pub(crate) use file::{SourceFile, read_text};
@@ -36,7 +38,8 @@ pub struct Config {
     /// The file to reload from, if the config came from one.
     pub(crate) path: Option<PathBuf>,
     folder: PathBuf,
-    file: Arc<SourceFile>,
+    /// `None` for a text that is built in, which the user cannot look at or change.
+    file: Option<Arc<SourceFile>>,
     document: Arc<toml_edit::ImDocument<String>>,
 }
 
@@ -52,6 +55,12 @@ impl Config {
     /// Reads a config from text. Paths in it are relative to `folder`.
     pub fn from_toml(text: &str, folder: impl AsRef<Path>) -> Result<Self, Error> {
         Self::parse("gateway.toml", text, folder.as_ref())
+    }
+
+    /// Reads a text that the user did not write, so that no diagnostic quotes it.
+    pub(crate) fn built_in(text: &str) -> Result<Self, Error> {
+        let unplaced = |error: Error| Error::new(error.diagnostics.into_iter().map(|it| it.at(None)).collect());
+        Ok(Self { file: None, ..Self::from_toml(text, "").map_err(unplaced)? })
     }
 
     fn parse(name: &str, text: &str, folder: &Path) -> Result<Self, Error> {
@@ -71,7 +80,7 @@ impl Config {
             settings: Arc::default(),
             path: None,
             folder: folder.to_owned(),
-            file,
+            file: Some(file),
             document: Arc::new(document),
         };
 
@@ -118,19 +127,32 @@ impl Config {
                 .is_some_and(|item| item.is_table_like())
         };
         if let Some(name) = coordinate.filter(|name| !name.contains('.') && is_table(&path)) {
-            diagnostic = diagnostic.with_help(format!("a key with a dot in it needs quotes, as in \"{name}.field\""));
+            let field = self.key_after(&path, name).unwrap_or("field");
+            diagnostic = diagnostic.with_help(format!("a key with a dot in it needs quotes, as in \"{name}.{field}\""));
         }
-        match environment::variable_for(&path) {
-            Some(variable) => diagnostic.with_note(&format!("it is set by the environment variable {variable}")),
-            None => diagnostic.at(self.place(&path)),
-        }
+        diagnostic.at(self.place(&path))
     }
 
-    /// Where the file sets the key at `path`, or as much of the path as it has.
+    /// The key that follows `name` on the path, or else the first one in the table at its end.
+    fn key_after<'a>(&'a self, path: &[&'a str], name: &str) -> Option<&'a str> {
+        let position = path.iter().rposition(|step| *step == name)?;
+        path.get(position + 1).copied().or_else(|| {
+            let item = path.iter().try_fold(self.document.as_item(), |item, step| item.get(step))?;
+            Some(item.as_table_like()?.iter().next()?.0)
+        })
+    }
+
+    /// Where the key at `path` is set. A key that is absent has no place, as any other line would mislead.
     pub(crate) fn place(&self, path: &[&str]) -> Option<Place> {
+        if let Some(variable) = environment::variable_over(path) {
+            return Some(Place::Variable(variable));
+        }
         let (mut item, mut span) = (self.document.as_item(), None);
         for step in path {
-            if let Some((key, value)) = item.as_table_like().and_then(|table| table.get_key_value(step)) {
+            if let Some(table) = item.as_table_like() {
+                let Some((key, value)) = table.get_key_value(step) else {
+                    return environment::variable_within(path).map(Place::Variable);
+                };
                 (item, span) = (value, key.span().or(span));
             } else {
                 let listed = item.as_array().and_then(|list| list.iter().find(|value| value.as_str() == Some(step)));
@@ -138,7 +160,13 @@ impl Config {
                 break;
             }
         }
-        span.map(|span| self.file.place(span))
+        Some(self.file.as_ref()?.place(span?))
+    }
+
+    /// Whether the file writes the table at `path` in braces.
+    pub(crate) fn is_inline(&self, path: &[&str]) -> bool {
+        let item = path.iter().try_fold(self.document.as_item(), |item, step| item.get(step));
+        item.is_some_and(toml_edit::Item::is_inline_table)
     }
 
     pub(crate) fn resolve(&self, path: &Path) -> PathBuf {

@@ -1,5 +1,6 @@
 //! Runs the `nodestitch` binary over real sockets, in front of mock services that record what they are asked.
 
+mod advice;
 mod cache;
 mod clients;
 mod commands;

@@ -1,14 +1,16 @@
 //! Checks that every field can be fetched from every place where its type appears.
 
 use apollo_compiler::Name;
-use apollo_compiler::ast::OperationType;
+use apollo_compiler::ast::{OperationType, Selection};
 use foldhash::HashSet;
 use indexmap::IndexSet;
 use smallvec::smallvec;
 
-use crate::compose::merge::Merged;
+use crate::compose::merge::{Merged, MergedType};
+use crate::compose::read::{Definition, Member, Model};
 use crate::compose::report::{Report, listed};
-use crate::config::Diagnostic;
+use crate::compose::reshape::{can_fetch, likely_lookup, lookup_needed, with_lookup};
+use crate::config::{Advice, Diagnostic};
 use crate::graph::{
     FieldDef, FieldKind, Graph, Holder, Holders, OrderedMap, Provider, Purpose, Restriction, Router, ServiceId, Site,
     TypeId,
@@ -35,6 +37,15 @@ pub(crate) fn check_reachable<'a>(graph: &'a Graph, merged: &'a Merged<'a>, repo
         }
     }
     checker.run(report);
+}
+
+fn is_read_by_link(ty: &MergedType<'_>, field: &Member) -> bool {
+    ty.members.values().any(|link| match &link.kind {
+        FieldKind::LinkToNode { from: inputs } | FieldKind::LinkToRoot { arguments: inputs, .. } => {
+            inputs.iter().filter_map(Selection::as_field).any(|input| input.name == field.name)
+        }
+        _ => false,
+    })
 }
 
 impl<'a> Checker<'a> {
@@ -103,16 +114,25 @@ impl<'a> Checker<'a> {
         if let Some((model, part)) = self.merged.types[&def.name].parts.iter().find(|(model, _)| model.id == node.owner)
             && self.reported.insert((ty, Some(node.owner)))
         {
-            let fix = model.fix(
-                "name the query field that fetches it",
-                &format!("types.{}.lookup = \"Query.field(argument:)\"", part.own),
-            );
-            let otherwise = format!("or keep it out of `node(id:)`:\ntypes.{}.refetchable = false", part.own);
+            let lookup = with_lookup(Advice::new("if this query field fetches it by id"), model, part);
+            let mut choices = Vec::from_iter(lookup.clone());
+            // A link needs a way in whether or not `node(id:)` does.
+            if !self.is_linked_to(ty) {
+                let line = format!("types.{}.refetchable = false", part.own);
+                choices.push(Advice::new("keep it out of `node(id:)`").line(&model.table(), line));
+            }
+            if lookup.is_none() {
+                choices.push(lookup_needed(model, part));
+            }
             let message =
                 format!("`{}` owns `{}`, but has no way to fetch one by id for {purpose}", model.name, def.name);
-            report
-                .add(Diagnostic::error(message).at(model.place_of(&part.own)).with_help(format!("{fix}\n{otherwise}")));
+            report.add(Diagnostic::error(message).at(model.place_of(&part.own)).with_help(Advice::any_of(choices)));
         }
+    }
+
+    fn is_linked_to(&self, ty: TypeId) -> bool {
+        let mut fields = self.graph.types.values().flat_map(|ty| ty.fields.values());
+        fields.any(|field| field.target == ty && matches!(field.kind, FieldKind::LinkToNode { .. }))
     }
 
     fn check_fields(&mut self, mut site: Site<'a>, report: &mut Report) {
@@ -171,16 +191,33 @@ impl<'a> Checker<'a> {
                 format!("from {}", listed(holders.iter().map(|holder| self.graph.service_name(holder.provider))))
             }
         };
-        let help = match part.model.is_subgraph() {
-            true => format!(
+        let model = part.model;
+        // Another service that cannot be asked would be named next for the same fields.
+        let is_dead_end =
+            |other: &Model<'_>, ty: &Definition| !can_fetch(other, ty) && likely_lookup(other, ty).is_none();
+        let members = || {
+            let parts = fields.iter().flat_map(|field| &merged.members[*field].parts);
+            parts.filter(|it| !it.member.is_hidden && is_dead_end(it.model, it.ty))
+        };
+        let hide = members().fold(Advice::new("leave those fields out"), |advice, it| {
+            advice.add_to_list(&it.model.table(), "hide", &it.model.spell(it.ty, &it.member.own))
+        });
+        let choices = match with_lookup(Advice::new("if this query field fetches it by id"), model, part.ty) {
+            _ if model.is_subgraph() => vec![Advice::new(format!(
                 "give `{}` a resolvable `@key` that the other subgraphs can supply, with all that it `@requires`",
                 part.ty.own
-            ),
-            false => part.model.fix(
-                "name the query field that fetches it by id",
-                &format!("types.{}.lookup = \"Query.field(argument:)\"", part.ty.own),
-            ),
+            ))],
+            Some(lookup) => vec![lookup],
+            None if members().next().is_none()
+                || members().any(|it| {
+                    it.model.interface_with(it.ty, &it.member.own).is_some() || is_read_by_link(merged, it.member)
+                }) =>
+            {
+                vec![lookup_needed(model, part.ty)]
+            }
+            None => vec![lookup_needed(model, part.ty), hide],
         };
+        let help = Advice::any_of(choices);
         let message = format!(
             "{coordinates} of `{}` cannot be reached for a `{}` that comes {origin}",
             part.model.name, merged.name

@@ -7,7 +7,7 @@ use apollo_compiler::ast::{OperationType, Selection};
 use foldhash::HashMap;
 
 use crate::compose::report::Report;
-use crate::config::{Config, Diagnostic};
+use crate::config::{Advice, Config, Diagnostic};
 use crate::graph::{CacheRule, FieldDef, FieldKind, Graph, IdUse, Kind, Relation, TypeId};
 
 pub(crate) fn attach(config: &Config, graph: &mut Graph, report: &mut Report) {
@@ -29,7 +29,8 @@ fn attach_one(config: &Config, graph: &mut Graph, coordinate: &str) -> Result<()
         let unknown = || error(path, format!("names `{name}`, which is not an object type, interface or union"));
         let found = graph.type_named(name).filter(|&ty| graph[ty].kind.is_composite());
         found.ok_or_else(|| {
-            unknown().suggesting(name, graph.types.keys().map(Name::as_str).filter(|other| *other != name))
+            let composite = graph.types.values().filter(|ty| ty.kind.is_composite());
+            unknown().suggesting(name, composite.map(|ty| ty.name.as_str()))
         })
     };
     let tracked_types = |names: &[String], key: &str| -> Result<Vec<TypeId>, Diagnostic> {
@@ -76,7 +77,8 @@ fn attach_one(config: &Config, graph: &mut Graph, coordinate: &str) -> Result<()
     let lists = written.lists.as_ref().map(|names| tracked_types(names, "lists")).transpose()?;
     let mut rule = CacheRule { ttl: written.ttl.map(|ttl| ttl.0), depends_on, purges, by: Vec::new(), lists };
     if let Some(text) = &written.by {
-        let relation = read_relation(graph, text, ty, field, &rule.depends_on, &|problem| error(&["by"], problem))?;
+        let relation =
+            read_relation(graph, coordinate, text, ty, field, &rule.depends_on, &|problem| error(&["by"], problem))?;
         let known = graph.relations.position(|known| known.coordinate == relation.coordinate);
         rule.by.push(known.unwrap_or_else(|| {
             graph.types[relation.child.index()].relations.push(graph.relations.next_idx());
@@ -102,6 +104,7 @@ fn attach_one(config: &Config, graph: &mut Graph, coordinate: &str) -> Result<()
 /// Reads the `by` of a rule on a field of `parent`.
 fn read_relation(
     graph: &Graph,
+    coordinate: &str,
     text: &str,
     parent: TypeId,
     ruled: Option<&str>,
@@ -153,7 +156,8 @@ fn read_relation(
         || graph[ruled.target].listed.contains(&child);
     if !holds_child && !depends_on.contains(&child) {
         let problem = error(format!("goes by `{text}`, but neither holds a `{type_name}` nor depends on one"));
-        return Err(problem.with_help(format!("if it is derived from them, add:\ndepends_on = [\"{type_name}\"]")));
+        let advice = Advice::new("if it is derived from them");
+        return Err(problem.with_help(advice.add_to_list(&["cache", "rules", coordinate], "depends_on", type_name)));
     }
     let held_in = match &def.kind {
         FieldKind::LinkToNode { from } => from.first().and_then(Selection::as_field).map_or(field, |from| &from.name),

@@ -5,8 +5,8 @@ use apollo_compiler::{Name, Node, name};
 use foldhash::{HashMap, HashSet};
 
 use super::model::{Declaration, MergedMember, MergedType};
-use crate::compose::read::{Definition, Member, Model, defaults, rewrap};
-use crate::compose::report::{Report, listed};
+use crate::compose::read::{Member, Model, defaults, rewrap};
+use crate::compose::report::{Collision, Report, listed};
 use crate::compose::reshape::NodeTypes;
 use crate::config::Diagnostic;
 use crate::graph::{FieldKind, Kind, OrderedMap, ServiceId};
@@ -50,7 +50,14 @@ impl Position {
 
 pub(crate) fn group<'a>(parts: impl Iterator<Item = Declaration<'a>>) -> OrderedMap<Name, Vec<Declaration<'a>>> {
     let mut groups: OrderedMap<Name, Vec<Declaration<'a>>> = OrderedMap::default();
-    parts.for_each(|part| groups.entry(part.member.name.clone()).or_default().push(part));
+    for part in parts {
+        let known = groups.entry(part.member.name.clone()).or_default();
+        // Two of one name in one service were reported when they were named.
+        let is_twin = |other: &Declaration<'_>| other.model.id == part.model.id && !other.member.is_hidden;
+        if part.member.is_hidden || !known.iter().any(is_twin) {
+            known.push(part);
+        }
+    }
     groups
 }
 
@@ -58,35 +65,11 @@ pub(crate) fn services(parts: &[Declaration<'_>]) -> String {
     listed(parts.iter().map(|part| part.model.name))
 }
 
-/// A conflict at `part`, which renaming or hiding `field` of its type would settle.
-pub(crate) fn conflict(message: String, part: &Declaration<'_>, field: &Member, report: &mut Report) {
-    let (model, coordinate) = (part.model, format!("{}.{}", part.ty.own, field.own));
-    let help = match part.ty.kind {
-        Kind::Object | Kind::Interface => format!(
-            "{}\nor:\nhide = [\"{coordinate}\"]",
-            model.fix(
-                "rename or hide it in one service",
-                &format!("rename = {{ \"{coordinate}\" = \"{}{}\" }}", field.name, capitalized(model.name))
-            )
-        ),
-        _ => rename_type(model, part.ty),
-    };
-    report.add(Diagnostic::error(message).at(model.place_of(&part.member.own)).with_help(help));
+/// A conflict at `part`, over `field` of its type.
+fn conflict(message: String, part: &Declaration<'_>, field: &Member, report: &mut Report) {
+    let problem = Diagnostic::error(message).at(part.model.place_of(&part.member.own));
+    report.add_collision(problem, Collision::of_member(&part.ty.name, &field.name, [part.model.id]));
     report.conflicted.insert(format!("{}.{}", part.ty.name, field.name));
-}
-
-fn capitalized(service: &str) -> String {
-    service
-        .split(['-', '_'])
-        .flat_map(|word| word.chars().take(1).flat_map(char::to_uppercase).chain(word.chars().skip(1)))
-        .collect()
-}
-
-pub(crate) fn rename_type(model: &Model<'_>, ty: &Definition) -> String {
-    model.fix(
-        "if they are different types, rename one",
-        &format!("rename = {{ {} = \"{}{}\" }}", ty.own, capitalized(model.name), ty.name),
-    )
 }
 
 /// A cursor is an opaque string, whatever scalar a service declares for it.
@@ -269,15 +252,17 @@ impl Conflicts {
             let lacking = fields.iter().find(|field| parts.iter().all(|part| part.model.id != field.model.id));
             let may_drop = fields.iter().all(|field| field.model.is_subgraph())
                 && !parts.iter().any(|part| part.member.is_required());
+            let lacks_it = |field: &&Declaration<'_>| parts.iter().all(|part| part.model.id != field.model.id);
             if let Some(field) = lacking
                 && !may_drop
             {
-                conflict(
-                    format!("`{coordinate}` is in {} but not in `{}`", services(&parts), field.model.name),
-                    field,
-                    field.member,
-                    report,
+                let message = format!("`{coordinate}` is in {} but not in `{}`", services(&parts), field.model.name);
+                let differing = fields.iter().filter(|other| lacks_it(other) != lacks_it(&&fields[0]));
+                report.add_collision(
+                    Diagnostic::error(message).at(field.model.place_of(&field.member.own)),
+                    Collision::of_member(&field.ty.name, &field.member.name, differing.map(|it| it.model.id)),
                 );
+                report.conflicted.insert(format!("{}.{}", field.ty.name, field.member.name));
             }
             let argument = self.merge(&coordinate, parts, Position::Input, Some(fields), report);
             MergedMember { is_visible: argument.is_visible && lacking.is_none(), ..argument }

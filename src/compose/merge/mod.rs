@@ -4,6 +4,7 @@
 
 mod api;
 mod cache_rules;
+mod collisions;
 mod dialects;
 mod directives;
 mod index;
@@ -23,7 +24,7 @@ use crate::config::Config;
 use crate::graph::Graph;
 
 pub(crate) use api::api_schema;
-pub(crate) use model::Merged;
+pub(crate) use model::{Merged, MergedType};
 
 pub(crate) fn merge<'a>(
     config: &Config,
@@ -32,6 +33,7 @@ pub(crate) fn merge<'a>(
     report: &mut Report,
 ) -> (Merged<'a>, Graph) {
     let mut merged = types::merge_types(models, nodes, report);
+    collisions::advise(models, &merged, nodes, report);
     dialects::check_shared_nodes(&merged, nodes, report);
     links::add_links(config, &mut merged, nodes, report);
     let mut graph = index::index(models, &merged, nodes, report);

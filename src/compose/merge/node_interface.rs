@@ -5,9 +5,9 @@ use apollo_compiler::{Name, name};
 
 use super::members::Position;
 use super::model::{MergedMember, MergedType, Types};
-use crate::compose::report::{Report, listed};
-use crate::compose::reshape::NodeTypes;
-use crate::config::Diagnostic;
+use crate::compose::report::{Collision, Report, listed};
+use crate::compose::reshape::{NodeTypes, lookup_needed, with_lookup};
+use crate::config::{Advice, Diagnostic};
 use crate::graph::{FieldKind, Kind};
 
 pub(crate) fn add(types: &mut Types<'_>, nodes: &NodeTypes, report: &mut Report) {
@@ -45,16 +45,10 @@ pub(crate) fn add(types: &mut Types<'_>, nodes: &NodeTypes, report: &mut Report)
         for part in replaced.iter().flat_map(|field| &field.parts).filter(|part| !part.member.is_hidden) {
             let message =
                 format!("`Query.{name}` of `{}` is not Relay's, and the gateway needs that name", part.model.name);
-            let fix = part.model.fix(
-                "rename it",
-                &format!(
-                    "rename = {{ \"{}.{}\" = \"other{}\" }}",
-                    part.ty.own,
-                    part.member.own,
-                    name.replacen('n', "N", 1)
-                ),
+            report.add_collision(
+                Diagnostic::error(message).at(part.model.place_of(&part.member.own)),
+                Collision::of_member(&part.ty.name, &name, [part.model.id]),
             );
-            report.add(Diagnostic::error(message).at(part.model.place_of(&part.member.own)).with_help(fix));
         }
     }
 }
@@ -83,7 +77,8 @@ pub(crate) fn keep_to_node_types(types: &mut Types<'_>, nodes: &NodeTypes, repor
                 model.name,
                 listed(&interfaces)
             );
-            let fix = model.fix("to make it one", &format!("types.{}.lookup = \"Query.field(argument:)\"", part.own));
+            let fix =
+                with_lookup(Advice::new("to make it one"), model, part).unwrap_or_else(|| lookup_needed(model, part));
             report.add(Diagnostic::warning(message).at(model.place_of(&part.own)).with_help(fix));
         }
         leaving.extend(interfaces.into_iter().chain([&ty.name]).cloned());

@@ -1,13 +1,16 @@
 //! Which members a type may have in one service and lack in another, and which may be shared.
 
+use std::collections::BTreeSet;
+
 use apollo_compiler::Name;
 use apollo_compiler::ast::Type;
 
-use super::members::{Conflicts, Position, conflict, group, rename_type, services};
+use super::members::{Conflicts, Position, group, services};
 use super::model::{Declaration, MergedMember, MergedType};
 use crate::compose::read::{Definition, IdMark, Model};
-use crate::compose::report::{Report, listed};
-use crate::config::Diagnostic;
+use crate::compose::report::{Collision, Report, listed};
+use crate::compose::reshape::with_lookup;
+use crate::config::{Advice, Diagnostic};
 use crate::graph::{FieldKind, Kind, OrderedMap};
 
 pub(crate) fn merge_members<'a>(
@@ -98,6 +101,26 @@ fn check_required_inputs(ty: &MergedType<'_>, member: &MergedMember<'_>, report:
     }
 }
 
+/// The collision of those declarations whose members have other names than the first one's.
+fn unlike_the_first(ty: &MergedType<'_>) -> Collision {
+    fn names(part: &Definition) -> BTreeSet<&str> {
+        part.members.iter().filter(|member| !member.is_hidden).map(|member| member.name.as_str()).collect()
+    }
+    let differing = ty.parts.iter().filter(|(_, part)| names(part) != names(ty.parts[0].1));
+    Collision::of_type(&ty.name, differing.map(|(model, _)| model.id))
+}
+
+/// Gives `None` unless each service has a field that can be its lookup.
+fn as_one_node(ty: &MergedType<'_>) -> Option<Advice> {
+    let &(owner, owned) = ty.parts.iter().rev().max_by_key(|(_, part)| part.members.len())?;
+    let advice = Advice::new("if it is one node, give it an owner and lookups");
+    let advice = advice.add_to_list(&owner.table(), "owns", &owned.own);
+    ty.parts.iter().try_fold(advice, |advice, (model, part)| match part.keys.is_empty() {
+        true => with_lookup(advice, model, part),
+        false => Some(advice),
+    })
+}
+
 fn report_empty_intersection(ty: &MergedType<'_>, report: &mut Report) {
     let Some((model, part)) = ty.parts.last() else { return };
     let members = if ty.kind == Kind::Enum { "values" } else { "fields" };
@@ -106,12 +129,12 @@ fn report_empty_intersection(ty: &MergedType<'_>, report: &mut Report) {
         ty.name,
         listed(ty.parts.iter().map(|(model, _)| model.name))
     );
-    report.add(Diagnostic::error(message).at(model.place_of(&part.own)).with_help(rename_type(model, part)));
+    report.add_collision(Diagnostic::error(message).at(model.place_of(&part.own)), unlike_the_first(ty));
     report.conflicted.insert(ty.name.to_string());
 }
 
 fn report_uneven(ty: &MergedType<'_>, uneven: &[(Declaration<'_>, (&Model<'_>, &Definition))], report: &mut Report) {
-    let Some((part, (other, other_type))) = uneven.first() else { return };
+    let Some((part, _)) = uneven.first() else { return };
     let differences = uneven.iter().map(|(part, (lacking, _))| {
         format!("`{}.{}` is in `{}` but not in `{}`", ty.name, part.member.name, part.model.name, lacking.name)
     });
@@ -119,15 +142,10 @@ fn report_uneven(ty: &MergedType<'_>, uneven: &[(Declaration<'_>, (&Model<'_>, &
         Kind::Enum => "is used for both input and output, so it must have the same values in each service",
         _ => "must have the same fields in each service",
     };
-    let mut help = rename_type(other, other_type);
-    if ty.kind == Kind::Object && ty.parts.iter().all(|(_, ty)| ty.member("id").is_some()) {
-        help += &format!(
-            "\nif it is one node, give it an owner and lookups:\nowns = [\"{0}\"]\ntypes.{0}.lookup = \"Query.field(argument:)\"",
-            other_type.own
-        );
-    }
     let message = format!("`{}` {rule}: {}", ty.name, differences.collect::<Vec<_>>().join("; "));
-    report.add(Diagnostic::error(message).at(part.model.place_of(&part.member.own)).with_help(help));
+    let otherwise = if ty.kind == Kind::Object { as_one_node(ty) } else { None };
+    let problem = Diagnostic::error(message).at(part.model.place_of(&part.member.own));
+    report.add_collision(problem, Collision { otherwise, ..unlike_the_first(ty) });
     report.conflicted.insert(ty.name.to_string());
 }
 
@@ -149,7 +167,15 @@ fn check_sharing(ty: &MergedType<'_>, field: &MergedMember<'_>, report: &mut Rep
             services(&resolving),
             part.model.name
         );
-        conflict(message, part, part.member, report);
+        // One that has not marked it may keep it, if it is left alone with it.
+        let keepers = usize::from(resolving.iter().all(|part| is_exclusive(&part)));
+        let leaving = resolving.iter().filter(is_exclusive).skip(keepers).map(|part| part.model.id);
+        let collision = Collision {
+            better: Some(Advice::new("if they all give the same value, mark it `@shareable` in each subgraph")),
+            ..Collision::of_member(&ty.name, &field.name, leaving)
+        };
+        report.add_collision(Diagnostic::error(message).at(part.model.place_of(&part.member.own)), collision);
+        report.conflicted.insert(format!("{}.{}", ty.name, field.name));
     }
 }
 
@@ -199,12 +225,12 @@ impl Conflicts {
         let all_return_target = visible.iter().all(|part| part.member.ty.inner_named_type() == target);
         let owner = if is_query && all_return_target { self.owners.get(target) } else { None };
         let winner = visible.iter().find(|part| Some(&part.model.id) == owner).unwrap_or_else(|| {
-            conflict(
-                format!("`{}.{}` is declared by {}", root.name, first.member.name, services(&visible)),
-                last,
-                last.member,
-                report,
+            let message = format!("`{}.{}` is declared by {}", root.name, first.member.name, services(&visible));
+            report.add_collision(
+                Diagnostic::error(message).at(last.model.place_of(&last.member.own)),
+                Collision::of_member(&root.name, &first.member.name, visible[1..].iter().map(|part| part.model.id)),
             );
+            report.conflicted.insert(format!("{}.{}", root.name, first.member.name));
             first
         });
         parts.iter_mut().for_each(|part| part.yields = part.model.id != winner.model.id);

@@ -9,7 +9,7 @@ use super::model::{Merged, MergedMember, MergedType, Types};
 use super::sharing::merge_members;
 use super::{interface_objects, node_interface};
 use crate::compose::read::{Definition, Member, Model, rewrap};
-use crate::compose::report::{Report, listed};
+use crate::compose::report::{Collision, Report, listed};
 use crate::compose::reshape::NodeTypes;
 use crate::config::Diagnostic;
 use crate::graph::{Kind, OrderedMap};
@@ -68,6 +68,15 @@ fn group_types<'a>(
     {
         let (name, own, is_root) = (&definition.name, &definition.own, model.is_root(&definition.own));
         let kind = if definition.is_interface_object { Kind::Interface } else { definition.kind };
+        // Two of one name in one service were reported when they were named.
+        let is_twin = types
+            .get(name)
+            .and_then(|ty: &MergedType<'_>| ty.parts.last())
+            .is_some_and(|(last, _)| last.id == model.id);
+        if !is_root && (is_twin || model.roots.iter().flatten().any(|root| model.types[root].name == *name)) {
+            report.conflicted.insert(name.to_string());
+            continue;
+        }
         let ty =
             types.entry(name.clone()).or_insert_with(|| MergedType { is_root, ..MergedType::new(name.clone(), kind) });
         let first = ty.parts.first().map_or("the gateway".into(), |(first, _)| format!("`{}`", first.name));
@@ -111,12 +120,9 @@ fn group_types<'a>(
                 continue;
             }
         };
-        let (to_change, own) = match ty.parts.first() {
-            Some((model, ty)) if is_root => (*model, &ty.own),
-            _ => (model, own),
-        };
-        let fix = to_change.fix("rename one of them", &format!("rename = {{ {own} = \"Other{name}\" }}"));
-        report.add(Diagnostic::error(message).at(model.place_of(&definition.own)).with_help(fix));
+        // A root type cannot be renamed.
+        let leaving = if is_root { ty.parts.iter().map(|(model, _)| model.id).collect() } else { vec![model.id] };
+        report.add_collision(Diagnostic::error(message).at(model.place_of(own)), Collision::of_type(name, leaving));
         report.conflicted.insert(name.to_string());
     }
     types
@@ -173,7 +179,7 @@ fn fit_interfaces(types: &mut Types<'_>, report: &mut Report) {
             for field in interface.members.values().filter(|field| field.is_visible) {
                 match ty.members.get(&field.name).filter(|member| member.is_visible) {
                     Some(member) => loosened.push((interface.name.clone(), field.name.clone(), member.ty.clone())),
-                    None => report.add(missing_field(ty, interface, field)),
+                    None => report_missing_field(ty, interface, field, report),
                 }
             }
         }
@@ -188,7 +194,12 @@ fn fit_interfaces(types: &mut Types<'_>, report: &mut Report) {
     }
 }
 
-fn missing_field(ty: &MergedType<'_>, interface: &MergedType<'_>, field: &MergedMember<'_>) -> Diagnostic {
+fn report_missing_field(
+    ty: &MergedType<'_>,
+    interface: &MergedType<'_>,
+    field: &MergedMember<'_>,
+    report: &mut Report,
+) {
     let having = listed(field.parts.iter().map(|part| part.model.name));
     let lacking = listed(ty.parts.iter().map(|(model, _)| model.name));
     let problem = Diagnostic::error(format!(
@@ -196,13 +207,10 @@ fn missing_field(ty: &MergedType<'_>, interface: &MergedType<'_>, field: &Merged
         interface.name, field.name, ty.name
     ));
     match field.parts.first() {
-        Some(part) => {
-            let fix = part.model.fix(
-                "keep the interfaces apart",
-                &format!("rename = {{ {} = \"Other{}\" }}", part.ty.own, interface.name),
-            );
-            problem.at(part.model.place_of(&part.member.own)).with_help(fix)
-        }
-        None => problem,
+        Some(part) => report.add_collision(
+            problem.at(part.model.place_of(&part.member.own)),
+            Collision::of_type(&interface.name, field.parts.iter().map(|part| part.model.id)),
+        ),
+        None => report.add(problem),
     }
 }

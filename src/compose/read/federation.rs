@@ -9,7 +9,7 @@ use super::defaults::items;
 use super::model::{Key, Member, Model};
 use super::{federation_1, field_set};
 use crate::compose::report::Report;
-use crate::config::{Diagnostic, Place};
+use crate::config::{Advice, Diagnostic, Place};
 use crate::graph::Kind;
 
 const SUPPORTED: &[&str] = &[
@@ -96,7 +96,16 @@ pub(crate) fn read_directives(model: &mut Model<'_>, report: &mut Report) {
         }
     } else if has_machinery {
         let message = format!("`{}` is a Federation subgraph, but is stitched as a plain service", model.name);
-        report.add(Diagnostic::warning(message).with_help(model.fix("to use its keys", "kind = \"federation\"")));
+        // A file with Federation's machinery in it mostly comes from introspection, which shows no `@key`.
+        let has_keys = model.types.values().any(|ty| ty.directives.has("key"));
+        let help = match model.settings.schema {
+            Some(_) if !has_keys => Advice::new(
+                "to use its keys, give the SDL from `_service` as its `schema`, and set `kind` to \"federation\"",
+            )
+            .into(),
+            _ => model.fix("to use its keys", "kind = \"federation\""),
+        };
+        report.add(Diagnostic::warning(message).with_help(help));
     }
     // `_entities` trusts its caller, so clients must never reach it.
     if model.is_subgraph() || has_machinery {
@@ -245,6 +254,7 @@ fn mark(model: &mut Model<'_>, vocabulary: &Vocabulary, report: &mut Report) {
         if !is_federation_2 && key_fields[first_key..].iter().all(|(_, key, _)| key.iter().any(is_external)) {
             key_fields[first_key..].iter_mut().for_each(|(.., is_extension)| *is_extension = true);
         }
+        ty.is_extension = !ty.keys.is_empty() && key_fields[first_key..].iter().all(|(.., is_extension)| *is_extension);
     }
     for (own, fields, is_extension) in key_fields {
         let fields = field_set::flatten(model, &own, &fields);

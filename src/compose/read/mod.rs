@@ -11,6 +11,7 @@ mod model;
 mod order;
 mod sdl;
 mod source;
+mod spelling;
 
 use super::report::Report;
 use crate::config::Config;
@@ -21,9 +22,11 @@ pub(crate) use model::{Definition, IdMark, Lookup, Member, Model, is_global_id_s
 pub(crate) use order::is_same_schema;
 pub(crate) use sdl::{BUILT_IN_SCALARS, ROOT_NAMES};
 pub(crate) use source::{SchemaText, load_schema};
+pub(crate) use spelling::free_name;
 
 /// Each service's schema in its own names, before the config is applied.
 pub(crate) fn read_models<'a>(config: &'a Config, schemas: &[SchemaText], report: &mut Report) -> Vec<Model<'a>> {
+    report.config = Some(config.clone());
     let services = config.settings.services.iter().zip(schemas).enumerate();
     let read = services.map(|(index, ((name, settings), text))| {
         let mut model = Model::new(ServiceId::new(index), name, settings, config, text.clone());

@@ -44,6 +44,8 @@ pub(crate) struct Definition {
     pub(crate) is_hidden: bool,
     pub(crate) is_inaccessible: bool,
     pub(crate) is_interface_object: bool,
+    /// A subgraph only adds to this entity, which another defines.
+    pub(crate) is_extension: bool,
     pub(crate) is_private: bool,
     pub(crate) keys: Vec<Key>,
     pub(crate) lookup: Option<Lookup>,
@@ -198,11 +200,6 @@ impl<'a> Model<'a> {
     pub(crate) fn config_error(&self, path: &[&str], message: String) -> Diagnostic {
         Diagnostic::error(message).at(self.config.place(&[&["services", self.name], path].concat()))
     }
-
-    /// Config lines to show as a fix.
-    pub(crate) fn fix(&self, advice: &str, lines: &str) -> String {
-        format!("{advice}:\n[services.{}]\n{lines}", self.name)
-    }
 }
 
 impl Definition {
@@ -219,6 +216,7 @@ impl Definition {
             is_hidden: false,
             is_inaccessible: false,
             is_interface_object: false,
+            is_extension: false,
             is_private: false,
             keys: Vec::new(),
             lookup: None,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::config::{Config, Diagnostic, ServiceKind, SourceFile, read_text};
+use crate::config::{Advice, Config, Diagnostic, ServiceKind, SourceFile, read_text};
 use crate::upstream::{Service, introspection_to_sdl};
 
 pub(crate) type SchemaText = Arc<SourceFile>;
@@ -14,11 +14,13 @@ pub(crate) async fn load_schema(config: &Config, service: &Service) -> Result<Sc
     let Some(path) = settings.schema.as_ref().map(|path| config.resolve(path)) else {
         let sdl = if is_subgraph { service.subgraph_sdl().await } else { service.introspect().await };
         return sdl.map(|sdl| SourceFile::new(&format!("schema of {name}"), sdl)).map_err(|reason| {
-            Diagnostic::error(format!("cannot get the schema of `{name}`: {reason}"))
+            let file = format!("{name}.graphql");
+            let advice = Advice::new("if it cannot be asked, give its schema as a file");
+            let mut problem = Diagnostic::error(format!("cannot get the schema of `{name}`: {reason}"))
                 .at(config.place(&["services", name, "url"]))
-                .with_help(format!(
-                    "if it cannot be asked, give its schema as a file:\n[services.{name}]\nschema = \"{name}.graphql\""
-                ))
+                .with_help(advice.set(&["services", name], &["schema"], &file));
+            config.fit_advice(std::slice::from_mut(&mut problem));
+            problem
         });
     };
 

@@ -3,6 +3,7 @@
 //! It gives the node types, each with its owner. No model learns of another's members yet.
 
 mod empty;
+mod identity;
 mod interfaces;
 mod lookups;
 mod naming;
@@ -15,6 +16,8 @@ use super::report::Report;
 use crate::compose::read::{federation, federation_1};
 use crate::config::Config;
 
+pub(crate) use identity::{can_fetch, likely_lookup, lookup_needed, with_lookup};
+pub(crate) use naming::with_root_prefix;
 pub(crate) use owners::NodeTypes;
 
 pub(crate) fn reshape(config: &Config, models: &mut [Model<'_>], report: &mut Report) -> NodeTypes {

@@ -5,9 +5,9 @@ use foldhash::{HashMap, HashSet};
 
 use super::nodes::relay_fields;
 use super::owners::NodeTypes;
-use crate::compose::read::{BUILT_IN_SCALARS, IdMark, Member, Model, ROOT_NAMES, rewrap};
+use crate::compose::read::{BUILT_IN_SCALARS, Definition, IdMark, Member, Model, ROOT_NAMES, free_name, rewrap};
 use crate::compose::report::{Report, listed};
-use crate::config::Diagnostic;
+use crate::config::{Advice, Diagnostic};
 use crate::graph::Kind;
 
 fn is_built_in(own: &Name) -> bool {
@@ -68,12 +68,12 @@ pub(crate) fn name_types(model: &mut Model<'_>, report: &mut Report) {
         if let Some(other) = taken.insert(&ty.name, &ty.own) {
             let message =
                 format!("the types `{other}` and `{}` of `{}` would both be called `{}`", ty.own, model.name, ty.name);
-            let movable = if model.is_root(&ty.own) || is_built_in(&ty.own) { other } else { &ty.own };
-            report.add(
-                model
-                    .config_error(&["rename"], message)
-                    .with_help(model.fix("rename one", &format!("rename = {{ {movable} = \"Other{movable}\" }}"))),
-            );
+            let is_renamed = model.settings.rename.contains_key(other.as_str());
+            let movable = if is_renamed || model.is_root(&ty.own) || is_built_in(&ty.own) { other } else { &ty.own };
+            let is_taken = |name: &str| model.types.values().any(|ty| ty.name == name);
+            let name = free_name(&format!("{}{movable}", model.title()), is_taken);
+            let advice = Advice::new("rename one").set(&model.table(), &["rename", movable], &name);
+            report.add(model.config_error(&["rename", movable], message).with_help(advice));
         }
     }
 }
@@ -161,19 +161,39 @@ pub(crate) fn finish(model: &mut Model<'_>, report: &mut Report) {
         .for_each(|member| member.visit_mut(&mut stitch));
 
     for ty in model.types.values().filter(|ty| !ty.is_hidden) {
-        for members in ty.members.iter().map(|member| &member.arguments).chain([&ty.members]) {
-            let mut taken: HashMap<&Name, &Name> = HashMap::default();
-            for member in members.iter().filter(|member| !member.is_hidden) {
-                if let Some(other) = taken.insert(&member.name, &member.own) {
-                    let message = format!(
-                        "in `{}` of `{}`, `{other}` and `{}` would both be called `{}`",
-                        ty.own, model.name, member.own, member.name
-                    );
-                    let fix = model.fix("rename one", &format!("rename = {{ \"{}.{other}\" = \"{other}2\" }}", ty.own));
-                    report.add(model.config_error(&["rename"], message).with_help(fix));
-                }
-            }
+        check_unique(model, ty, None, report);
+        ty.members.iter().for_each(|field| check_unique(model, ty, Some(field), report));
+    }
+}
+
+/// Checks the names of a field's arguments, or else those of the type's members.
+fn check_unique(model: &Model<'_>, ty: &Definition, field: Option<&Member>, report: &mut Report) {
+    let members = field.map_or(&ty.members, |field| &field.arguments);
+    let coordinate = |member: &Member| {
+        let on = |ty| match field {
+            Some(field) => model.spell(ty, &format!("{}({}:)", field.own, member.own)),
+            None => model.spell(ty, &member.own),
+        };
+        match model.interface_with(ty, &field.unwrap_or(member).own) {
+            Some(interface) if !model.settings.rename.contains_key(&on(ty)) => on(interface),
+            _ => on(ty),
         }
+    };
+    let mut taken: HashMap<&Name, &Member> = HashMap::default();
+    for member in members.iter().filter(|member| !member.is_hidden) {
+        let Some(other) = taken.insert(&member.name, member) else { continue };
+        let message = format!(
+            "in `{}` of `{}`, `{}` and `{}` would both be called `{}`",
+            ty.own, model.name, other.own, member.own, member.name
+        );
+        let is_renamed = model.settings.rename.contains_key(&coordinate(other));
+        let key = ["rename", &coordinate(if is_renamed { other } else { member })];
+        let name = free_name(&member.name, |name| members.iter().any(|it| it.name == name));
+        report.add(model.config_error(&key, message).with_help(Advice::new("rename one").set(
+            &model.table(),
+            &key,
+            &name,
+        )));
     }
 }
 
@@ -193,24 +213,31 @@ fn free_reserved_inputs(inputs: &mut [Member]) {
 }
 
 fn hide_reserved_names(model: &mut Model<'_>, report: &mut Report) {
-    let mut hidden = Vec::new();
+    let (mut hidden, table) = (Vec::new(), model.table());
+    let mut advice = Advice::new("to keep them");
     for ty in model.types.values_mut() {
         ty.members.iter_mut().for_each(|field| free_reserved_inputs(&mut field.arguments));
         if ty.kind == Kind::Input {
             free_reserved_inputs(&mut ty.members);
         }
+        let names: Vec<Name> = ty.members.iter().map(|member| member.name.clone()).collect();
         for member in ty.members.iter_mut().filter(|member| member.name.starts_with("__") && !member.is_hidden) {
             member.is_hidden = true;
-            hidden.push(format!("{}.{}", ty.own, member.own));
+            let coordinate = format!("{}.{}", ty.own, member.own);
+            // An enum value cannot be renamed.
+            if ty.kind != Kind::Enum {
+                let wanted = format!("_{}", member.own.trim_start_matches('_'));
+                let name = free_name(&wanted, |name| names.iter().any(|it| it == name));
+                advice = advice.set(&table, &["rename", &coordinate], &name);
+            }
+            hidden.push(coordinate);
         }
     }
-    if let Some(first) = hidden.first() {
+    if !hidden.is_empty() {
         let message =
             format!("{} of `{}` left out, as GraphQL reserves names that start with `__`", listed(&hidden), model.name);
-        report.add(
-            Diagnostic::warning(message)
-                .with_help(model.fix("to keep one", &format!("rename = {{ \"{first}\" = \"newName\" }}"))),
-        );
+        let warning = Diagnostic::warning(message);
+        report.add(if advice.line_count() > 0 { warning.with_help(advice) } else { warning });
     }
 }
 

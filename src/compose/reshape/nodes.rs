@@ -3,10 +3,11 @@
 use apollo_compiler::ast::{DirectiveList, Type};
 use apollo_compiler::{Name, name};
 
-use super::owners::{NodeTypes, id_field_of};
-use crate::compose::read::{Definition, IdMark, Lookup, Member, Model, is_global_id_scalar, rewrap};
-use crate::compose::report::Report;
-use crate::config::Diagnostic;
+use super::identity::{can_hold_id, id_field_of, likely_id_field};
+use super::owners::NodeTypes;
+use crate::compose::read::{Definition, IdMark, Lookup, Member, Model, free_name, is_global_id_scalar, rewrap};
+use crate::compose::report::{Collision, Report};
+use crate::config::{Advice, Diagnostic};
 use crate::graph::{Batching, Kind};
 
 pub(crate) fn shape_nodes(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut Report) {
@@ -35,13 +36,8 @@ pub(crate) fn shape_nodes(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut
             _ => id_field_of(model, ty),
         };
         let id = if node.has_compound_key() { None } else { ty.member(own).cloned() };
-        let is_usable = |id: &Member| {
-            !id.own_type.is_list()
-                && !model.types[id.target()].kind.is_composite()
-                && !id.arguments.iter().any(Member::is_required)
-        };
         // A subgraph may know the entity by another key.
-        if !id.as_ref().map_or(model.is_subgraph(), is_usable) {
+        if !id.as_ref().map_or(model.is_subgraph(), |id| can_hold_id(model, id)) {
             let message = match node.has_compound_key() {
                 true => format!(
                     "`{}` cannot share the node type `{}`, whose key is compound, as it is not a subgraph",
@@ -51,8 +47,19 @@ pub(crate) fn shape_nodes(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut
                     format!("the node type `{}` of `{}` has no scalar field `{own}` to hold its id", ty.own, model.name)
                 }
             };
-            let fix = model.fix("name the field that identifies it", &format!("types.{}.id_field = \"…\"", ty.own));
-            report.add(Diagnostic::error(message).at(model.place_of(&ty.own)).with_help(fix));
+            let problem = Diagnostic::error(message).at(model.place_of(&ty.own));
+            match likely_id_field(model, ty) {
+                _ if node.has_compound_key() => report.add_collision(problem, Collision::of_type(&ty.name, [model.id])),
+                Some(id) => report.add(problem.with_help(Advice::new("if this field identifies it").set(
+                    &model.table(),
+                    &["types", &ty.own, "id_field"],
+                    &id.own,
+                ))),
+                None => report.add(
+                    problem
+                        .with_help(format!("name the scalar field that identifies it in `types.{}.id_field`", ty.own)),
+                ),
+            }
             report.conflicted.insert(ty.name.to_string());
             continue;
         }
@@ -71,10 +78,14 @@ pub(crate) fn shape_nodes(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut
             let coordinate = format!("{}.{}", ty.own, member.own);
             let message =
                 format!("`{coordinate}` of `{}` has the name that `node.id_field` gives the global id", model.name);
-            let fix = model.fix(
-                "choose another `id_field`, or rename it",
-                &format!("rename = {{ \"{coordinate}\" = \"localId\" }}"),
-            );
+            let declaring = model.interface_with(ty, &member.own).unwrap_or(ty);
+            let is_taken = |name: &str| model.types.values().flat_map(|ty| &ty.members).any(|it| it.name == name);
+            let name = free_name(&format!("{}Original", member.name), is_taken);
+            let key = ["rename", &model.spell(declaring, &member.own)];
+            let fix = Advice::any_of([
+                Advice::new("rename the field").set(&model.table(), &key, &name),
+                Advice::new("choose another `node.id_field`"),
+            ]);
             report.add(Diagnostic::error(message).at(model.place_of(&member.own)).with_help(fix));
         }
         let is_interface_field = interface_field.as_ref().is_some_and(|(field, _)| field == own);

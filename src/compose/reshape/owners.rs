@@ -3,9 +3,10 @@
 use apollo_compiler::ast::Selection;
 use apollo_compiler::{Name, name};
 
+use super::identity::{can_fetch, id_field_of, likely_lookup, lookup_needed, with_lookup};
 use crate::compose::read::{Definition, Model};
-use crate::compose::report::{Report, listed};
-use crate::config::{Config, Diagnostic, KeyFormat};
+use crate::compose::report::{Collision, Report, listed};
+use crate::config::{Advice, Config, Diagnostic, KeyFormat};
 use crate::graph::{Kind, OrderedMap, ServiceId};
 
 pub(crate) struct NodeTypes {
@@ -70,7 +71,7 @@ pub(crate) fn node_types(config: &Config, models: &[Model<'_>], report: &mut Rep
         declared.iter().filter(|(_, all)| all.iter().any(makes_node) && !all.iter().any(|(_, ty)| ty.is_inaccessible));
     let types: OrderedMap<Name, NodeType> =
         nodes.map(|(&name, all)| (name.clone(), node_type(name, all, report))).collect();
-    models.iter().for_each(|model| check_mentions(model, &types, is_enabled, report));
+    models.iter().for_each(|model| check_mentions(model, &declared, &types, is_enabled, report));
 
     let is_exposed = is_enabled && !types.is_empty();
     let id_field =
@@ -97,6 +98,27 @@ fn group_by_abstract_type(models: &[Model<'_>], nodes: &OrderedMap<Name, NodeTyp
     groups
 }
 
+/// The service that defines the type, rather than one that adds to it, however much that adds.
+fn likeliest_owner<'a>(all: &[Declaration<'a>]) -> Declaration<'a> {
+    let evidence = |&(model, ty): &Declaration<'_>| {
+        let own_fields = ty.members.iter().filter(|field| !field.federation.is_external && !field.federation.is_key);
+        let mut root_fields = model.query().into_iter().flat_map(|query| &query.members);
+        // What a field `@requires` was there before it.
+        let builds_on_others = ty.members.iter().any(|field| field.federation.is_external);
+        let has_lookup = likely_lookup(model, ty).is_some();
+        (
+            can_fetch(model, ty) || has_lookup,
+            !ty.is_extension,
+            !builds_on_others,
+            model.is_subgraph() && has_lookup,
+            model.is_subgraph() && root_fields.any(|field| *field.target() == ty.own),
+            can_fetch(model, ty),
+            own_fields.count(),
+        )
+    };
+    all.iter().rev().copied().max_by_key(evidence).unwrap_or(all[0])
+}
+
 fn node_type(name: &Name, all: &[Declaration<'_>], report: &mut Report) -> NodeType {
     let claims: Vec<_> = all
         .iter()
@@ -104,22 +126,29 @@ fn node_type(name: &Name, all: &[Declaration<'_>], report: &mut Report) -> NodeT
         .copied()
         .collect();
     let services = |found: &[Declaration<'_>]| listed(found.iter().map(|(model, _)| model.name));
-    let likeliest = all.iter().rev().max_by_key(|(_, ty)| ty.members.len()).copied().unwrap_or(all[0]);
     let (owner, definition) = match (&claims[..], all) {
         ([only], _) | ([], [only]) => *only,
         ([], _) => {
+            let likeliest = likeliest_owner(all);
             let (model, ty) = likeliest;
-            let fix = model.fix("if they are one type, name its owner", &format!("owns = [\"{}\"]", ty.own));
-            let otherwise = format!("if they are unrelated, rename one:\nrename = {{ {} = \"Other{name}\" }}", ty.own);
+            let advice = Advice::new("if they are one type, name its owner");
             let message = format!("the node type `{name}` is declared by {}, and none of them owns it", services(all));
-            report.add(Diagnostic::error(message).at(model.place_of(&ty.own)).with_help(format!("{fix}\n{otherwise}")));
+            let collision = Collision {
+                better: Some(advice.add_to_list(&model.table(), "owns", &ty.own)),
+                ..Collision::of_type(name, all[1..].iter().map(|(model, _)| model.id))
+            };
+            report.add_collision(Diagnostic::error(message).at(model.place_of(&ty.own)), collision);
             likeliest
         }
         ([.., (model, ty)], _) => {
             let message = format!("the node type `{name}` is owned by {}", services(&claims));
-            report
-                .add(model.config_error(&["owns", &ty.own], message).with_help("keep it in the `owns` of one service"));
-            claims[0]
+            let owner = likeliest_owner(&claims);
+            let mut advice = Advice::new(format!("leave it to `{}`", owner.0.name));
+            for (other, ty) in claims.iter().filter(|(other, _)| other.id != owner.0.id) {
+                advice = advice.remove_from_list(&other.table(), "owns", &ty.own);
+            }
+            report.add(model.config_error(&["owns", &ty.own], message).with_help(advice));
+            owner
         }
     };
 
@@ -158,14 +187,35 @@ fn node_type(name: &Name, all: &[Declaration<'_>], report: &mut Report) -> NodeT
     }
 }
 
+fn make_node(model: &Model<'_>, ty: &Definition, all: &[Declaration<'_>]) -> Advice {
+    let advice = Advice::new("to make it one");
+    let advice = match ty.keys.is_empty() {
+        true => with_lookup(advice, model, ty),
+        false => Some(advice.line(&model.table(), format!("types.{}.refetchable = true", ty.own))),
+    };
+    let Some(advice) = advice else { return lookup_needed(model, ty) };
+    if all.len() < 2 || all.iter().any(|(model, ty)| model.settings.owns.iter().any(|owned| ty.own == owned.as_str())) {
+        return advice;
+    }
+    let (owner, owned) = if ty.keys.is_empty() { (model, ty) } else { likeliest_owner(all) };
+    advice.add_to_list(&owner.table(), "owns", &owned.own)
+}
+
 /// What `owns` and `types` name must be a node type, or the setting would silently do nothing.
-fn check_mentions(model: &Model<'_>, nodes: &OrderedMap<Name, NodeType>, is_enabled: bool, report: &mut Report) {
+fn check_mentions(
+    model: &Model<'_>,
+    declared: &OrderedMap<&Name, Vec<Declaration<'_>>>,
+    nodes: &OrderedMap<Name, NodeType>,
+    is_enabled: bool,
+    report: &mut Report,
+) {
     let owned = model.settings.owns.iter().map(|own| ("owns", own));
     for (key, own) in owned.chain(model.settings.types.keys().map(|own| ("types", own))) {
         let path = [key, own.as_str()];
         let Some(ty) = model.types.get(own.as_str()) else {
+            let objects = model.types.values().filter(|ty| ty.kind == Kind::Object && !model.is_root(&ty.own));
             let problem = model.config_error(&path, format!("`{}` has no type `{own}`", model.name));
-            report.add(problem.suggesting(own, model.types.keys().map(Name::as_str)));
+            report.add(problem.suggesting(own, objects.map(|ty| ty.own.as_str())));
             continue;
         };
         if ty.is_hidden && key == "owns" && nodes.contains_key(&ty.name) {
@@ -176,22 +226,13 @@ fn check_mentions(model: &Model<'_>, nodes: &OrderedMap<Name, NodeType>, is_enab
         } else if ty.kind != Kind::Object || model.is_root(&ty.own) {
             report.add(model.config_error(&path, format!("`{own}` cannot be a node type; only object types can")));
         } else if is_enabled && !ty.is_hidden && !nodes.contains_key(&ty.name) {
-            let setting = if ty.keys.is_empty() { "lookup = \"Query.field(argument:)\"" } else { "refetchable = true" };
             let warning = Diagnostic::warning(format!(
                 "`{key}` of `{}` has no effect on `{own}`, which is not a node type",
                 model.name
             ));
             let place = model.config.place(&["services", model.name, key, own]);
-            report.add(warning.at(place).with_help(model.fix("to make it one", &format!("types.{own}.{setting}"))));
+            let all = declared.get(&ty.name).map_or(&[][..], Vec::as_slice);
+            report.add(warning.at(place).with_help(make_node(model, ty, all)));
         }
     }
-}
-
-/// The own name of the field that holds the id of `ty`, whether or not it exists.
-pub(crate) fn id_field_of<'a>(model: &'a Model<'_>, ty: &Definition) -> &'a str {
-    let of_type = model.type_settings(&ty.own).and_then(|settings| settings.id_field.as_deref());
-    let detected = model.node_id_field().map(|field| field.own.as_str());
-    let of_service =
-        [model.settings.id_field.as_deref(), detected].into_iter().flatten().find(|own| ty.member(own).is_some());
-    of_type.or(of_service).unwrap_or("id")
 }

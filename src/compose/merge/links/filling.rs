@@ -10,7 +10,7 @@ use super::linker::{LinkInput, Linker};
 use crate::budget::Budget;
 use crate::compose::merge::model::{Declaration, MergedMember, MergedType};
 use crate::compose::read::{Definition, IdMark, Member};
-use crate::config::{Diagnostic, LinkArgument};
+use crate::config::{Advice, Diagnostic, LinkArgument};
 use crate::graph::{InputCheck, Kind, LinkFilling, Mismatch, Slot};
 
 pub(super) type Entries<'c> = BTreeMap<&'c str, Given<'c>>;
@@ -265,10 +265,19 @@ impl<'m> Filler<'_, '_, 'm> {
                     "fills `{}`, which takes an id of `{wanted}`, with `{source}`, an id of `{given}`",
                     self.dotted(&[])
                 );
-                let help =
-                    format!("if the two share their keys, link to the type:\nto = \"{wanted}\"\nfrom = \"{source}\"");
                 let problem = linker.error(path, problem);
-                return Err(if is_own_id(part) { problem.with_help(help) } else { problem });
+                if !is_own_id(part) {
+                    return Err(problem);
+                }
+                let table = ["links", linker.coordinate];
+                let mut advice = Advice::new("if the two share their keys, link to the type")
+                    .set(&table, &["to"], wanted)
+                    .set(&table, &["from"], source)
+                    .line(&table, "args = {}".into());
+                if !linker.link.values.is_empty() {
+                    advice = advice.line(&table, "values = {}".into());
+                }
+                return Err(problem.with_help(advice));
             }
             if let Some(node) = given.or(wanted) {
                 linker.check_dialects(node, part.model, receiver, path)?;

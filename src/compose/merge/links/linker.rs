@@ -3,6 +3,7 @@
 use apollo_compiler::Name;
 use apollo_compiler::ast::{Selection, Type};
 
+use super::room::make_room;
 use crate::compose::merge::dialects;
 use crate::compose::merge::model::{Merged, MergedMember, MergedType};
 use crate::compose::read::{Model, field_set};
@@ -40,9 +41,11 @@ impl<'a, 'm> Linker<'a, 'm> {
         let (mut ty, mut around, mut names) = (parent, Vec::new(), text.split('.').peekable());
         let first = names.peek().copied().unwrap_or_default();
         if parent.members.contains_key(first) && self.coordinate.ends_with(&format!(".{first}")) {
-            return Err(self
-                .error(path, "replaces the field that it reads".into())
-                .with_help("`rename` that field, and read it by its new name"));
+            return Err(self.error(path, "replaces the field that it reads".into()).with_help(make_room(
+                self.config,
+                self.merged,
+                self.coordinate,
+            )));
         }
         loop {
             let (name, is_last) = (names.next().unwrap_or_default(), names.peek().is_none());
@@ -75,7 +78,9 @@ impl<'a, 'm> Linker<'a, 'm> {
         path: &[&str],
     ) -> Result<(), Diagnostic> {
         let mismatch = dialects::mismatch(self.nodes, node, from, to);
-        mismatch.map_or(Ok(()), |problem| Err(self.error(path, problem).with_help(dialects::HELP)))
+        mismatch.map_or(Ok(()), |problem| {
+            Err(self.error(path, problem).with_help(dialects::help(self.merged, node, &[from, to])))
+        })
     }
 }
 

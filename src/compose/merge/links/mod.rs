@@ -2,6 +2,7 @@
 
 mod filling;
 mod linker;
+mod room;
 mod to_node;
 mod to_root;
 
@@ -13,6 +14,7 @@ use crate::compose::reshape::NodeTypes;
 use crate::config::{Config, Diagnostic};
 use crate::graph::Kind;
 use linker::Linker;
+pub(super) use room::link_sources;
 use to_node::link_to_node;
 use to_root::link_to_root;
 
@@ -41,7 +43,7 @@ fn fields_of<'m>(linker: &Linker<'_, 'm>) -> Result<Vec<(Name, MergedMember<'m>)
     let Some(parent) = types.get(parent).filter(can_have_links) else {
         let problem = linker
             .error(&[], format!("is on `{parent}`, which is not an object type or an interface that can have links"));
-        return Err(problem.suggesting(parent, types.keys().map(Name::as_str).filter(|name| *name != parent)));
+        return Err(problem.suggesting(parent, types.values().filter(can_have_links).map(|ty| ty.name.as_str())));
     };
     let has_own_link = |ty: &MergedType<'_>| linker.config.settings.links.contains_key(&format!("{}.{name}", ty.name));
     let implementers =
@@ -54,9 +56,11 @@ fn fields_of<'m>(linker: &Linker<'_, 'm>) -> Result<Vec<(Name, MergedMember<'m>)
             } else {
                 format!("the existing field `{}.{name}`", ty.name)
             };
-            return Err(linker
-                .error(&[], format!("has the name of {problem}"))
-                .with_help("name the link otherwise, or `rename` the field"));
+            return Err(linker.error(&[], format!("has the name of {problem}")).with_help(room::make_room(
+                linker.config,
+                linker.merged,
+                linker.coordinate,
+            )));
         }
         let mut field = match linker.link.to.split_once('.') {
             Some((root, field)) => link_to_root(linker, ty, name.clone(), root, field)?,

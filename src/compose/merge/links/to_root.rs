@@ -7,8 +7,9 @@ use apollo_compiler::Name;
 use super::filling::{Entries, Filled, fill_arguments, given_arguments};
 use super::linker::Linker;
 use crate::compose::merge::model::{Declaration, MergedMember, MergedType};
-use crate::config::Diagnostic;
-use crate::graph::FieldKind;
+use crate::compose::read::Member;
+use crate::config::{Advice, Diagnostic};
+use crate::graph::{FieldKind, Kind};
 
 pub(super) fn link_to_root<'a, 'm>(
     linker: &Linker<'a, 'm>,
@@ -21,7 +22,8 @@ pub(super) fn link_to_root<'a, 'm>(
     let called = query.get(field).filter(|found| root == "Query" && matches!(found.kind, FieldKind::Served));
     let Some((called, serving)) = called.and_then(|called| Some((called, serving_part(called)?))) else {
         let problem = linker.error(&["to"], format!("leads to `{to}`, which is not a service's query field"));
-        return Err(problem.suggesting(field, query.keys().map(Name::as_str).filter(|name| *name != field)));
+        let served = query.values().filter(|field| matches!(field.kind, FieldKind::Served));
+        return Err(problem.suggesting(field, served.map(|field| field.name.as_str())));
     };
     let given = given_arguments(linker)?;
     check_nothing_needed_is_hidden(linker, called, serving, &given)?;
@@ -61,18 +63,55 @@ fn check_nothing_needed_is_hidden(
     let is_filled =
         |name: &Name| given.contains_key(name.as_str()) && called.arguments.iter().all(|shown| shown.name != *name);
     let argument = member.arguments.iter().find(|it| it.is_hidden && (it.is_required() || is_filled(&it.name)));
-    let needed = if model.types[member.target()].is_hidden {
-        format!("type `{}`", member.target())
+    let (needed, advice) = if model.types[member.target()].is_hidden {
+        (format!("type `{}`", member.target()), uncover(serving, member.target(), None))
     } else if let Some(argument) = argument {
-        format!("argument `{}: {}`", argument.own, argument.own_type)
+        let needed = format!("argument `{}: {}`", argument.own, argument.own_type);
+        (needed, uncover(serving, argument.target(), Some(argument)))
     } else if !linker.merged.types.contains_key(called.ty.inner_named_type()) {
-        format!("type `{}`", called.ty.inner_named_type())
+        (format!("type `{}`", called.ty.inner_named_type()), None)
     } else {
         return Ok(());
     };
     let problem = format!("needs the {needed} of `{}`, which `{}` hides", linker.link.to, model.name);
-    let fix = model.fix("hide the field instead", &format!("hide = [\"{}.{}\"]", serving.ty.own, member.own));
-    Err(linker.error(&["to"], problem).with_help(fix))
+    let advice = advice.unwrap_or_else(|| Advice::new("take out of `hide` what that is made of"));
+    Err(linker.error(&["to"], problem).with_help(advice))
+}
+
+/// Stops hiding a type or an argument, and hides what was hidden with it. Gives `None` unless `hide` itself names it.
+fn uncover(serving: &Declaration<'_>, ty: &Name, argument: Option<&Member>) -> Option<Advice> {
+    let (model, table) = (serving.model, serving.model.table());
+    let entry = model.settings.hide.iter().find(|text| {
+        model.coordinate(text, &[]).is_ok_and(|at| match &at.member {
+            None => at.ty == *ty,
+            Some(field) => {
+                at.ty == serving.ty.own
+                    && *field == serving.member.own
+                    && at.argument.is_some()
+                    && at.argument.as_ref() == argument.map(|it| &it.own)
+            }
+        })
+    })?;
+    let mut advice = Advice::new("hide the fields instead, as a link can call a hidden one")
+        .remove_from_list(&table, "hide", entry)
+        .add_to_list(&table, "hide", &model.spell(serving.ty, &serving.member.own));
+    if entry.contains('.') {
+        return Some(advice);
+    }
+    for parent in model.types.values().filter(|parent| !parent.is_hidden && parent.kind != Kind::Enum) {
+        for field in &parent.members {
+            let users: Vec<&Member> = field.arguments.iter().filter(|it| it.target() == ty).collect();
+            if field.target() == ty || users.iter().any(|it| it.is_required()) {
+                advice = advice.add_to_list(&table, "hide", &model.spell(parent, &field.own));
+            } else if parent.own != serving.ty.own || field.own != serving.member.own {
+                for user in users {
+                    advice =
+                        advice.add_to_list(&table, "hide", &format!("{}.{}({}:)", parent.own, field.own, user.own));
+                }
+            }
+        }
+    }
+    Some(advice)
 }
 
 /// The declaration that a link calls: one that clients may call too, if there is one.
