@@ -121,7 +121,7 @@ async fn run(Arguments { config, command }: Arguments) -> Result<(), Error> {
     };
     match command {
         Command::Demo => {
-            serve::demo(if config.is_some() { load() } else { Config::from_toml(crate::demo::CONFIG, "") }?).await
+            serve::demo(if config.is_some() { load() } else { Config::built_in(crate::demo::CONFIG) }?).await
         }
         Command::Serve => serve::serve(load()?, |_| {}).await,
         Command::Init { services, headers, force } => init::init(&path, &services, &headers, force).await,
