@@ -67,9 +67,14 @@ async fn an_absent_key_and_the_demo_quote_no_config() {
     let report = Project::of_schemas(&[("s", sdl, "")], "").run(&["check"]).await.failure();
     assert!(report.contains("would both be called") && !report.contains("gateway.toml"), "{report}");
 
-    let project = Project::empty().env("NODESTITCH_PERSISTED_QUERIES__ONLY", "true");
+    // The demo's config has `private` for this service, which needs `public`.
+    let project = ["ACCOUNTS", "CATALOG", "REVIEWS"].iter().fold(Project::empty(), |project, service| {
+        project.env(&format!("NODESTITCH_SERVICES__{service}__URL"), "http://127.0.0.1:0/graphql")
+    });
+    let project =
+        project.env("NODESTITCH_SERVER__LISTEN", "127.0.0.1:0").env("NODESTITCH_SERVICES__REVIEWS__PUBLIC", "false");
     let report = project.run(&["demo"]).await.failure();
-    assert!(report.contains("needs a `manifest`") && !report.contains("gateway.toml"), "{report}");
+    assert!(report.contains("has `private`") && !report.contains("gateway.toml"), "{report}");
 }
 
 #[tokio::test]
