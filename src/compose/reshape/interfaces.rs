@@ -22,6 +22,11 @@ pub(crate) fn follow_implementers(model: &mut Model<'_>, report: &mut Report) {
             let before = members.len();
             let candidates = objects[0].members.iter().filter(|member| member.own == field.own && !member.is_hidden);
             members.extend(candidates.filter_map(|first| common_field(field, first, &objects)));
+            // A link on the interface may read a hidden field.
+            let has_it = |ty: &&Definition| ty.members.iter().any(|it| it.own == field.own && it.name == field.name);
+            if field.is_hidden && members.len() == before && interface.name != "Node" && objects.iter().all(has_it) {
+                members.push(field.clone());
+            }
             let is_anywhere =
                 |ty: &&Definition| ty.members.iter().any(|member| member.own == field.own && !member.is_hidden);
             if members.len() == before
@@ -35,13 +40,13 @@ pub(crate) fn follow_implementers(model: &mut Model<'_>, report: &mut Report) {
         // Where only some implementations are nodes, the interface's id is not any node's own.
         if let Some(id) = objects[0].members.iter().find(|member| member.id == IdMark::Own && !member.is_hidden)
             && model.node_interface().is_some_and(|node| interface.related.contains(&node.own))
-            && members.iter().all(|member| member.name != id.name)
+            && members.iter().all(|member| member.name != id.name || member.is_hidden)
         {
             members.insert(0, Member { id: IdMark::Untyped, ..id.clone() });
         }
         let interface = &mut model.types[&own];
         interface.is_hidden =
-            members.is_empty() && interface.name != "Node" && interface.members.iter().all(|member| member.is_hidden);
+            interface.name != "Node" && members.iter().chain(&interface.members).all(|it| it.is_hidden);
         interface.members = members;
     }
     if !lost.is_empty() {

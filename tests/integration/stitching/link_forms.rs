@@ -113,3 +113,15 @@ async fn a_link_that_does_not_fit_says_where() {
         assert!(said.contains(complaint), "{link}: {said}");
     }
 }
+
+#[tokio::test]
+async fn a_link_on_an_interface_reads_a_field_that_is_hidden_there() {
+    let sdl = "interface Pet { name: String, keeper: Int } type Cat implements Pet { name: String, keeper: Int }
+        type Query { pets: [Pet], badge(of: Int): Int }";
+    let mock = Mock::new(sdl).data(json!({ "pets": [{ "__typename": "Cat", "keeper": 7 }] }));
+    let service = mock.resolve("Query.badge", |call| call.args["of"].clone()).start().await;
+    let link = "[links.'Pet.badge']\nto = 'Query.badge'\nargs = { of = 'keeper' }";
+    let gateway = Gateway::start(&(service.table("s", "hide = ['Pet.keeper']") + link)).await;
+    gateway.ask("{ pets { badge } }").await.assert_data(json!({ "pets": [{ "badge": 7 }] }));
+    assert!(!gateway.project.run(&["schema"]).await.success().contains("keeper"));
+}
