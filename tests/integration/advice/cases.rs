@@ -153,6 +153,11 @@ pub(super) fn of_nodes() -> Vec<Case> {
     vec![
         Case::new("none of them owns it").service("a", USERS, "").service("b", USERS, ""),
         Case::new("none of them owns it").service("a", &first, "").service("b", &second, ""),
+        Case::new("none of them owns it")
+            .service("a", USERS, "")
+            .service("b", USERS, "")
+            .service("c", &USERS.replace("name: String", "karma: Int"), "")
+            .rest("[cache.rules]\n'User.karma' = { ttl = '1s' }"),
         Case::new("is owned by").service("a", &first, "owns = ['User', 'Team']").service("b", &second, "owns = ['User']"),
         beside_users("cannot be reached", karma, ""),
         beside_users("cannot be reached", "type User { id: ID!, karma: Int, rank: Int } type Query { byMail(mail: String!): User, top: User }", ""),

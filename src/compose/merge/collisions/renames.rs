@@ -67,6 +67,9 @@ impl<'a> Renamer<'a> {
             parts.iter().filter_map(|&part| Some((part, shown(part.1, collision.member.as_ref()?)?))).collect();
         match fields.first() {
             Some(&((_, ty), _)) if self.is_joined(ty) => self.of_fields(&self.leaving_it_reachable(all, fields)),
+            None if self.nodes.types.contains_key(&collision.ty) && collision.better.is_some() && parts.len() > 1 => {
+                Choices { rename: Some(self.of_unowned_node(all[0], parts)), hide: None }
+            }
             _ => {
                 let parts = self.sparing_what_is_needed(all, parts);
                 Choices { rename: Some(self.of_types(&parts)), hide: None }
@@ -102,6 +105,15 @@ impl<'a> Renamer<'a> {
         let is_reached = |fields: &[Field<'_>]| fields.iter().any(|((model, ty), _)| can_fetch(model, ty));
         let is_node = self.nodes.types.contains_key(&ty.name);
         if is_node && !staying.is_empty() && !is_reached(&staying) && is_reached(&leaving) { staying } else { leaving }
+    }
+
+    /// Those whose fields a link or a rule names stay one type with the first, which then needs to own it.
+    fn of_unowned_node(&mut self, (first, ty): Part<'a>, others: Vec<Part<'a>>) -> Advice {
+        let (staying, leaving): (Vec<_>, Vec<_>) = others.iter().partition(|part| self.names.is_relied_on(**part));
+        if staying.is_empty() || leaving.is_empty() {
+            return self.of_types(&others);
+        }
+        self.of_types(&leaving).add_to_list(&first.table(), "owns", &ty.own)
     }
 
     fn of_types(&mut self, parts: &[Part<'a>]) -> Advice {
