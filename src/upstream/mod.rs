@@ -3,6 +3,7 @@
 mod answer;
 mod breaker;
 mod caller;
+mod cause;
 mod client;
 mod exchange;
 mod form;
