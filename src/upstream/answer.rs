@@ -18,7 +18,7 @@ pub(crate) struct Answer {
     pub(crate) chunks: SmallVec<[Bytes; 2]>,
     pub(crate) freshness: Freshness,
     /// Whether `cache_control = "ignore"` is all that it would take to store it.
-    is_forbidden_by_headers: bool,
+    pub(crate) is_forbidden_by_headers: bool,
     /// The headers to pass on to the client.
     pub(crate) returned: HeaderMap,
 }
