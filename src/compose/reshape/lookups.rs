@@ -8,6 +8,9 @@ use crate::compose::report::Report;
 use crate::config::{Diagnostic, Dialect};
 use crate::graph::{Batching, Kind};
 
+/// In `id_types`, this says that a position holds no id of this graph. It only ends the warnings about it.
+pub(crate) const NO_ID: &str = "none";
+
 pub(crate) fn type_ids(model: &mut Model<'_>, nodes: &NodeTypes, report: &mut Report) {
     let settings = model.settings;
     let mut lookups: Vec<(Coordinate, Name)> = Vec::new();
@@ -91,13 +94,22 @@ fn mark(model: &mut Model<'_>, at: &Coordinate, mark: IdMark, nodes: &NodeTypes)
     });
 }
 
+/// The lookup spelled in full, if the query type has such a field.
+fn lookup_fix(model: &Model<'_>, own: &str, field: &str) -> String {
+    let arguments = model.query().and_then(|query| query.member(field)).map_or(&[][..], |field| &field.arguments);
+    match arguments.iter().find(|argument| argument.is_required()).or(arguments.first()) {
+        Some(key) => model.fix("write it as", &format!("types.{own}.lookup = \"Query.{field}({}:)\"", key.own)),
+        None => "a lookup names a query field and the argument that takes the key, as `Query.user(id:)` does".into(),
+    }
+}
+
 fn read_lookup(model: &Model<'_>, own: &str, text: &str) -> Result<(Coordinate, Lookup), Diagnostic> {
     let path = ["types", own, "lookup"];
     let wrong =
         |problem: String| model.config_error(&path, format!("the lookup `{text}` of `{}` {problem}", model.name));
     if !text.contains('.') {
         let field = text.split('(').next().unwrap_or(text);
-        return Err(wrong("is not a coordinate".into()).with_help(format!("lookup = \"Query.{field}(id:)\"")));
+        return Err(wrong("is not a coordinate".into()).with_help(lookup_fix(model, own, field)));
     }
     let at = model.coordinate(text, &path)?;
     let field = model
@@ -107,9 +119,9 @@ fn read_lookup(model: &Model<'_>, own: &str, text: &str) -> Result<(Coordinate, 
         .and_then(|(query, field)| query.member(field));
     let field = field.ok_or_else(|| wrong("is not a field of the query type".into()))?;
     let Some(argument) = field.arguments.iter().find(|argument| Some(&argument.own) == at.argument.as_ref()) else {
-        let first = field.arguments.first().map_or("id", |argument| &argument.own);
-        return Err(wrong("does not say which argument takes the key".into())
-            .with_help(format!("lookup = \"{text}({first}:)\"")));
+        return Err(
+            wrong("does not say which argument takes the key".into()).with_help(lookup_fix(model, own, &field.own))
+        );
     };
     let returned = &model.types[field.target()];
     let is_batch = argument.own_type.is_list();
@@ -166,6 +178,9 @@ fn read_id_type(
         ));
     }
     let stitched = model.types.get(target).filter(|ty| !ty.is_hidden).map_or(target, |ty| &ty.name);
+    if target == NO_ID && !nodes.types.contains_key(stitched) {
+        return Ok(None);
+    }
     // The key of an entity is passed on as it is, and only tells the cache what a mutation names.
     let is_input = at.argument.is_some() || ty.kind == Kind::Input;
     let other =
@@ -187,8 +202,21 @@ fn read_id_type(
         (Some((name, _)), _) => Ok(Some((at, name.clone()))),
         (None, Some(other)) if is_input && !other.keys.is_empty() => Ok(Some((at, other.name.clone()))),
         _ if !model.config.settings.node.enabled => Ok(None),
-        _ => Err(model
-            .config_error(&path, format!("`{target}` is not a node type"))
-            .suggesting(target, nodes.types.keys().chain(nodes.of_abstract.keys()).map(Name::as_str))),
+        _ => match &prefixed_by_owner(model, target, nodes)[..] {
+            [only] => Ok(Some((at, (*only).clone()))),
+            _ => Err(model
+                .config_error(&path, format!("`{target}` is not a node type"))
+                .suggesting(target, nodes.types.keys().chain(nodes.of_abstract.keys()).map(Name::as_str))),
+        },
     }
+}
+
+/// The node types that would be called `name` but for their owner's `prefix`, so that adding one breaks no entry.
+fn prefixed_by_owner<'n>(model: &Model<'_>, name: &str, nodes: &'n NodeTypes) -> Vec<&'n Name> {
+    let services = model.config.settings.services.values().enumerate();
+    let found = services.filter_map(|(service, settings)| {
+        let (stitched, node) = nodes.types.get_key_value(format!("{}{name}", settings.prefix.as_ref()?).as_str())?;
+        (node.owner.index() == service).then_some(stitched)
+    });
+    found.collect()
 }
