@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use super::model::{Declaration, Merged, MergedMember, MergedType};
 use crate::compose::read::{Definition, IdMark, Lookup, Member, Model, ROOT_NAMES, field_set};
 use crate::compose::report::Report;
-use crate::compose::reshape::NodeTypes;
+use crate::compose::reshape::{NO_ID, NodeTypes};
 use crate::config::{Diagnostic, Dialect};
 use crate::graph::{
     Batching, DirectiveSource, FieldDef, FieldSet, FieldSource, Graph, IdUse, IdWatch, InputSource, KeyNames, Kind,
@@ -200,6 +200,7 @@ impl Indexer<'_> {
         let is_text = matches!(model.types[input.target()].kind, Kind::String | Kind::Scalar);
         let is_watched =
             is_text && input.id == IdMark::NotAnId && self.nodes.is_exposed && model.settings.ids != Dialect::Global;
+        let is_watched = is_watched && model.settings.id_types.get(&coordinate()).is_none_or(|target| target != NO_ID);
         Some(InputSource {
             name: input.name.clone(),
             own: input.own.clone(),

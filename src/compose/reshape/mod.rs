@@ -15,6 +15,7 @@ use super::report::Report;
 use crate::compose::read::{federation, federation_1};
 use crate::config::Config;
 
+pub(crate) use lookups::NO_ID;
 pub(crate) use owners::NodeTypes;
 
 pub(crate) fn reshape(config: &Config, models: &mut [Model<'_>], report: &mut Report) -> NodeTypes {
