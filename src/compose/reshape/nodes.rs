@@ -197,4 +197,9 @@ impl Model<'_> {
     pub(crate) fn has_relay_fields(&self) -> bool {
         !relay_fields(self).is_empty()
     }
+
+    /// The service's `nodes`, or else its `node`.
+    pub(crate) fn relay_field(&self) -> Option<Lookup> {
+        relay_fields(self).into_iter().next()
+    }
 }
