@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::breaking::breaking_changes;
-use super::print;
+use super::live::check_live;
+use super::{counted, print};
 use crate::budget::Budget;
 use crate::config::{Config, Diagnostic, Dialect, Error, SourceFile, read_text};
 use crate::fault::RequestError;
@@ -12,9 +13,8 @@ use crate::id::{Buffer, IdParts};
 use crate::operation::{Variables, operation_names, parse_operation};
 use crate::plan::{Options, Rejected, describe};
 
-pub(super) async fn check(config: &Config, against: Option<&Path>) -> Result<(), Error> {
-    let Blueprint { graph, warnings, manifest } = Blueprint::fetch(config).await?;
-    let counted = |count: usize, one: &str, many: &str| format!("{count} {}", if count == 1 { one } else { many });
+pub(super) async fn check(config: &Config, against: Option<&Path>, is_live: bool) -> Result<(), Error> {
+    let Blueprint { graph, mut warnings, manifest } = Blueprint::fetch(config).await?;
     let mut broken = manifest.check(&graph, &config.settings.limits);
     if let Some(path) = against {
         let changes = breaking_changes(path, &graph.schema)?;
@@ -23,6 +23,14 @@ pub(super) async fn check(config: &Config, against: Option<&Path>) -> Result<(),
             broken.extend(changes);
             broken.push(Diagnostic::error(format!("{count} would break a client of {}", path.display())));
         }
+    }
+    let mut tally = None;
+    if is_live {
+        let findings = check_live(config).await?;
+        tally = Some(findings.tally());
+        let (faults, others): (Vec<_>, Vec<_>) = findings.into_diagnostics().into_iter().partition(|it| it.is_error);
+        broken.extend(faults);
+        warnings.extend(others);
     }
     if !broken.is_empty() {
         return Err(Error::new([warnings, broken].concat()));
@@ -36,6 +44,7 @@ pub(super) async fn check(config: &Config, against: Option<&Path>) -> Result<(),
     if let Some(path) = against {
         facts.push(format!("no change breaks a client of {}", path.display()));
     }
+    facts.extend(tally);
     if !warnings.is_empty() {
         facts.push(counted(warnings.len(), "warning", "warnings"));
     }

@@ -3,9 +3,9 @@
 mod breaking;
 mod init;
 mod inspect;
-mod sample;
+mod live;
+mod probe;
 mod serve;
-mod suggest;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -40,6 +40,9 @@ enum Command {
         /// A header that a service needs, such as 'catalog=x-api-key: ${CATALOG_KEY}'; it is written as given
         #[arg(long = "header", value_name = "NAME=HEADER: VALUE")]
         headers: Vec<String>,
+        /// A service's schema as SDL or introspection JSON, for one that is down or forbids introspection
+        #[arg(long = "schema", value_name = "NAME=FILE")]
+        schemas: Vec<String>,
         /// Replace the config file if it exists
         #[arg(long)]
         force: bool,
@@ -49,8 +52,10 @@ enum Command {
         /// Also fail on each change that would break a client of this earlier stitched schema
         #[arg(long, value_name = "OLD.graphql")]
         against: Option<PathBuf>,
+        /// Also try each node type, lookup and link on the services' own data, by queries only
+        #[arg(long)]
+        live: bool,
     },
-
     /// Print the stitched schema
     Schema,
     /// Print the fetches of the operations in a file
@@ -124,8 +129,10 @@ async fn run(Arguments { config, command }: Arguments) -> Result<(), Error> {
             serve::demo(if config.is_some() { load() } else { Config::from_toml(crate::demo::CONFIG, "") }?).await
         }
         Command::Serve => serve::serve(load()?, |_| {}).await,
-        Command::Init { services, headers, force } => init::init(&path, &services, &headers, force).await,
-        Command::Check { against } => inspect::check(&load()?, against.as_deref()).await,
+        Command::Init { services, headers, schemas, force } => {
+            init::init(&path, init::Arguments { services, headers, schemas }, force).await
+        }
+        Command::Check { against, live } => inspect::check(&load()?, against.as_deref(), live).await,
         Command::Schema => inspect::schema(&load()?).await,
         Command::Plan { file, operation, variables } => {
             inspect::plan(&load()?, &file, operation, variables.as_deref()).await
@@ -145,4 +152,8 @@ fn print(text: &str) -> Result<(), Error> {
         }
         _ => Ok(()),
     }
+}
+
+fn counted(count: usize, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
 }

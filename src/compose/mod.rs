@@ -11,12 +11,15 @@ mod reshape;
 
 use crate::config::{Config, Diagnostic, Error};
 use crate::graph::Graph;
-use check::{check_reachable, lint};
+use check::{check_reachable, id_positions, lint};
 use merge::{api_schema, merge};
 use reshape::reshape;
 
+pub(crate) use check::{
+    Claim, IdGuess, IdPosition, LookupGuess, data_fields, lookup_guesses, root_fields_of, stem_of_id,
+};
 pub(crate) use read::{Definition, Member, Model, SchemaText, is_same_schema, load_schema, read_models};
-pub(crate) use report::Report;
+pub(crate) use report::{Report, listed};
 
 pub(crate) struct Composed {
     pub(crate) graph: Graph,
@@ -38,4 +41,14 @@ pub(crate) fn compose(config: &Config, schemas: &[SchemaText]) -> Result<Compose
     lint(&models, &merged, &nodes, &mut report);
     report.stop_on_errors()?;
     Ok(Composed { graph, warnings: report.diagnostics })
+}
+
+/// For each service, the places that may hold ids and that the config leaves untyped.
+pub(crate) fn open_id_positions(config: &Config, schemas: &[SchemaText]) -> Result<Vec<Vec<IdPosition>>, Error> {
+    let mut report = Report::default();
+    let mut models = read_models(config, schemas, &mut report);
+    report.stop_on_errors()?;
+    let nodes = reshape(config, &mut models, &mut report);
+    report.stop_on_errors()?;
+    Ok(models.iter().map(|model| id_positions(model, &models, &nodes)).collect())
 }

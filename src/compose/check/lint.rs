@@ -1,20 +1,25 @@
 //! Warnings about graphs that compose, but may not do what their owner expects.
 
+use super::id_positions::{IdPosition, id_positions};
+use super::shapes::{Claim, lookup_guesses};
 use crate::compose::merge::Merged;
-use crate::compose::read::{Definition, IdMark, Member, Model};
+use crate::compose::read::{Definition, Member, Model};
 use crate::compose::report::{Report, listed};
-use crate::compose::reshape::NodeTypes;
-use crate::config::{Diagnostic, Dialect};
+use crate::compose::reshape::{NO_ID, NodeTypes};
+use crate::config::Diagnostic;
 use crate::graph::Kind;
 
-pub(crate) fn lint(models: &[Model<'_>], merged: &Merged<'_>, nodes: &NodeTypes, report: &mut Report) {
+pub(crate) fn lint<'a>(models: &'a [Model<'a>], merged: &Merged<'_>, nodes: &'a NodeTypes, report: &mut Report) {
     for model in models {
         newer_spec_rules(model, report);
-        if nodes.is_exposed && model.settings.ids == Dialect::Local {
-            untyped_ids(model, merged, report);
-        }
+        let mut positions = id_positions(model, models, nodes);
+        positions.retain(|position| position.needs_a_decision() && is_shown(position, model, merged));
+        let (ids, texts): (Vec<_>, Vec<_>) = positions.into_iter().partition(|position| position.kind == Kind::Id);
+        untyped_ids(model, &ids, report);
+        ids_in_text(model, &texts, report);
         if model.config.settings.node.enabled {
-            ids_without_nodes(model, nodes, report);
+            entities_without_nodes(model, merged, nodes, report);
+            ids_without_nodes(model, merged, nodes, report);
         }
     }
 }
@@ -24,72 +29,125 @@ fn visible_members<'a>(model: &'a Model<'_>) -> impl Iterator<Item = (&'a Defini
     types.flat_map(|ty| ty.members.iter().filter(|member| !member.is_hidden).map(move |member| (ty, member)))
 }
 
-fn ids_without_nodes(model: &Model<'_>, nodes: &NodeTypes, report: &mut Report) {
-    let id_field = model.config.settings.node.id_field.as_str();
-    let plain = model
-        .types
-        .values()
-        .filter(|ty| ty.kind == Kind::Object && !ty.is_hidden && !ty.is_interface_object && !model.is_root(&ty.own));
-    let (entities, others): (Vec<_>, Vec<_>) =
-        plain.filter(|ty| !nodes.types.contains_key(&ty.name)).partition(|ty| !ty.keys.is_empty());
-    if let Some(first) = entities.first() {
-        let message = format!(
-            "`node(id:)` cannot fetch {} of `{}`: `_entities` often trusts its caller, so an entity must opt in",
-            listed(entities.iter().map(|ty| &ty.own)),
-            model.name
-        );
-        let fix = model.fix("if it checks access itself", &format!("types.{}.refetchable = true", first.own));
-        report.add(Diagnostic::warning(message).with_help(fix));
-    }
-    let with_id: Vec<_> = entities
-        .into_iter()
-        .chain(others)
-        .filter(|ty| ty.members.iter().any(|field| field.name == id_field && !field.is_hidden))
-        .collect();
-    if let Some(first) = with_id.first() {
-        let message = format!(
-            "in `{}`, `{id_field}` on {} is no global id, and Relay's store would mix up objects that share one",
-            model.name,
-            listed(with_id.iter().map(|ty| &ty.own))
-        );
-        let lookup =
-            model.fix("make it a node type", &format!("types.{}.lookup = \"Query.field(argument:)\"", first.own));
-        let help = format!("{lookup}\nor rename the field:\nrename = {{ \"{}.{id_field}\" = \"localId\" }}", first.own);
-        report.add(Diagnostic::warning(message).at(model.place_of(&first.own)).with_help(help));
-    }
+fn is_shown(position: &IdPosition, model: &Model<'_>, merged: &Merged<'_>) -> bool {
+    let ty = &model.types[&position.ty];
+    let member = ty.member(&position.member).and_then(|member| merged.types.get(&ty.name)?.members.get(&member.name));
+    member.is_some_and(|member| member.is_visible)
 }
 
-fn untyped_ids(model: &Model<'_>, merged: &Merged<'_>, report: &mut Report) {
-    const MOST_LINES: usize = 40;
-    let is_untyped = |member: &Member| member.id == IdMark::Untyped && member.key_of.is_none();
-    let mut found = Vec::new();
-    for (ty, member) in visible_members(model).filter(|(ty, _)| ty.kind != Kind::Interface) {
-        let is_shown = merged
-            .types
-            .get(&ty.name)
-            .and_then(|ty| ty.members.get(&member.name))
-            .is_some_and(|member| member.is_visible);
-        let is_own_id =
-            ty.kind == Kind::Object && (member.own == "id" || member.own == "_id" || member.federation.is_key);
-        if is_shown && is_untyped(member) && !is_own_id && member.own != "clientMutationId" {
-            found.push((format!("{}.{}", ty.own, member.own), &member.own));
+fn plain_objects<'a>(model: &'a Model<'_>, nodes: &'a NodeTypes) -> impl Iterator<Item = &'a Definition> {
+    let objects = model.types.values().filter(|ty| ty.kind == Kind::Object && !ty.is_hidden && !ty.is_interface_object);
+    objects.filter(|ty| !model.is_root(&ty.own) && !nodes.types.contains_key(&ty.name))
+}
+
+fn declarations<'m>(merged: &'m Merged<'_>, ty: &Definition) -> &'m [(&'m Model<'m>, &'m Definition)] {
+    merged.types.get(&ty.name).map_or(&[], |ty| &ty.parts)
+}
+
+/// Each entity is reported for the subgraph that defines it, which would be its owner.
+fn entities_without_nodes(model: &Model<'_>, merged: &Merged<'_>, nodes: &NodeTypes, report: &mut Report) {
+    let is_defined_here = |ty: &&Definition| {
+        let resolving = declarations(merged, ty).iter().filter(|(_, ty)| ty.keys.iter().any(|key| key.is_resolvable));
+        let home = resolving.rev().max_by_key(|(model, ty)| Claim::of(model, ty));
+        home.is_some_and(|(home, _)| home.id == model.id) && merged.types[&ty.name].is_visible
+    };
+    let entities: Vec<_> = plain_objects(model, nodes).filter(is_defined_here).collect();
+    if entities.is_empty() {
+        return;
+    }
+    let mut lines: Vec<_> = entities.iter().map(|ty| format!("types.{}.refetchable = true", ty.own)).collect();
+    let shared = entities.iter().filter(|ty| declarations(merged, ty).len() > 1).map(|ty| ty.own.as_str());
+    let unowned: Vec<&str> = shared.filter(|own| !model.settings.owns.iter().any(|owned| owned == own)).collect();
+    if !unowned.is_empty() {
+        let owned: Vec<&str> = model.settings.owns.iter().map(String::as_str).chain(unowned).collect();
+        lines.push(format!("owns = {owned:?}"));
+    }
+    let message = format!(
+        "`node(id:)` cannot fetch {} of `{}`: `_entities` often trusts its caller, so an entity must opt in; until \
+         then its id is no global id, and Relay's store would mix up objects that share one",
+        listed(entities.iter().map(|ty| &ty.own)),
+        model.name
+    );
+    report.add(Diagnostic::warning(message).with_help(model.fix("if it checks access itself", &lines.join("\n"))));
+}
+
+fn ids_without_nodes(model: &Model<'_>, merged: &Merged<'_>, nodes: &NodeTypes, report: &mut Report) {
+    let id_field = model.config.settings.node.id_field.as_str();
+    let (mut found, mut lines) = (Vec::new(), Vec::new());
+    for ty in plain_objects(model, nodes).filter(|ty| ty.keys.is_empty()) {
+        let Some(id) = ty.members.iter().find(|field| field.name == id_field && !field.is_hidden) else { continue };
+        found.push(&ty.own);
+        let is_alone = declarations(merged, ty).len() == 1;
+        let line = match lookup_guesses(model, ty, id).first() {
+            Some(guess) if is_alone && id.own == "id" => {
+                Some(format!("types.{}.lookup = \"{}\"", ty.own, guess.coordinate(model)))
+            }
+            _ => renaming_of_id(model, ty, id, nodes),
+        };
+        lines.extend(line.filter(|line| !lines.contains(line)));
+    }
+    let Some(first) = found.first() else { return };
+    let message = format!(
+        "in `{}`, `{id_field}` on {} is no global id, and Relay's store would mix up objects that share one",
+        model.name,
+        listed(&found)
+    );
+    let advice = "give each a lookup, which `check --live` can try, or else rename its field";
+    let help = if lines.is_empty() { advice.to_owned() } else { model.fix(advice, &lines.join("\n")) };
+    report.add(Diagnostic::warning(message).at(model.place_of(first)).with_help(help));
+}
+
+/// A field that an interface declares is renamed there, which cannot be done if node types share that interface.
+fn renaming_of_id(model: &Model<'_>, ty: &Definition, id: &Member, nodes: &NodeTypes) -> Option<String> {
+    let mut interfaces = ty.related.iter().filter_map(|own| model.types.get(own));
+    let declaring = interfaces.find(|interface| interface.member(&id.own).is_some()).unwrap_or(ty);
+    let is_node = |other: &Definition| nodes.types.contains_key(&other.name) || !other.keys.is_empty();
+    let mut implementers = model.types.values().filter(|other| other.related.contains(&declaring.own));
+    if declaring.kind == Kind::Interface && implementers.any(is_node) {
+        return None;
+    }
+    let free = ["localId", "ownId"].into_iter().find(|name| ty.members.iter().all(|field| field.name != *name))?;
+    Some(format!("rename.\"{}.{}\" = \"{free}\"", declaring.own, id.own))
+}
+
+fn untyped_ids(model: &Model<'_>, positions: &[IdPosition], report: &mut Report) {
+    let Some(first) = positions.first() else { return };
+    let message = format!(
+        "the gateway cannot tell what {} of `{}` refer to: outputs stay untranslated, and inputs take an id of any type",
+        listed(positions.iter().map(IdPosition::coordinate)),
+        model.name
+    );
+    report.add(Diagnostic::warning(message).at(model.place_of(first.name())).with_help(id_types_fix(model, positions)));
+}
+
+fn ids_in_text(model: &Model<'_>, positions: &[IdPosition], report: &mut Report) {
+    let Some(first) = positions.first() else { return };
+    let message = format!(
+        "a global id would reach `{}` untranslated through {}, whose type is not `ID`",
+        model.name,
+        listed(positions.iter().map(IdPosition::coordinate))
+    );
+    report.add(Diagnostic::warning(message).at(model.place_of(first.name())).with_help(id_types_fix(model, positions)));
+}
+
+/// Every position gets a line, so that one paste settles a large schema. Those that are decided alike stand together.
+fn id_types_fix(model: &Model<'_>, positions: &[IdPosition]) -> String {
+    let (mut guessed, mut open) = (Vec::new(), Vec::new());
+    for position in positions {
+        match position.guess.as_ref().filter(|guess| guess.types_agree) {
+            Some(guess) => guessed.push((guess.target.as_str(), position.coordinate())),
+            None => open.push((position.name().as_str(), position.coordinate())),
         }
-        let arguments =
-            member.arguments.iter().filter(|argument| is_shown && is_untyped(argument) && !argument.is_hidden);
-        found
-            .extend(arguments.map(|argument| (format!("{}.{}({}:)", ty.own, member.own, argument.own), &argument.own)));
     }
-    if let Some((_, own)) = found.first() {
-        let message = format!(
-            "the gateway cannot tell what {} of `{}` refer to: outputs stay untranslated, and inputs take an id of any type",
-            listed(found.iter().map(|(coordinate, _)| coordinate)),
-            model.name
-        );
-        let lines: String =
-            found.iter().take(MOST_LINES).map(|(coordinate, _)| format!("\n\"{coordinate}\" = \"Type\"")).collect();
-        let help = format!("name the node type of each:\n[services.{}.id_types]{lines}", model.name);
-        report.add(Diagnostic::warning(message).at(model.place_of(own)).with_help(help));
+    guessed.sort();
+    open.sort();
+    let line = |coordinate: &str, target: &str| format!("id_types.\"{coordinate}\" = \"{target}\"");
+    let mut lines: Vec<String> = guessed.iter().map(|(target, coordinate)| line(coordinate, target)).collect();
+    if !open.is_empty() {
+        lines.push(format!("# The names of these do not say. Replace \"{NO_ID}\" where one holds ids of a node type."));
+        lines.extend(open.iter().map(|(_, coordinate)| line(coordinate, NO_ID)));
     }
+    model.fix(&format!("name the node type of each, or \"{NO_ID}\" if it holds no id of this graph"), &lines.join("\n"))
 }
 
 fn newer_spec_rules(model: &Model<'_>, report: &mut Report) {

@@ -48,11 +48,6 @@ impl Service {
         data["_service"]["sdl"].as_str().map(str::to_owned).ok_or_else(|| "its `_service` has no `sdl`".into())
     }
 
-    /// Runs a query of the gateway's own, and gives its `data` if that has `field`.
-    pub(crate) async fn probe(&self, query: &str, field: &str) -> Option<Value> {
-        self.ask(query, field).await.ok()
-    }
-
     /// Fails if the service is out of order.
     async fn try_query(&self, query: &str, field: &str) -> Result<Attempt, String> {
         match self.ask(query, field).await {
