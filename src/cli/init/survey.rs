@@ -78,6 +78,6 @@ impl<'a> Survey<'a> {
 /// Hasura's ids are opaque, and so are those of a server without `node`, which has no need to encode a type.
 fn is_like_relay(model: &Model<'_>) -> bool {
     model.node_id_field().is_some_and(|field| field.own == "id" && field.target().ends_with("ID"))
-        && model.relay_field().is_some()
+        && model.has_relay_fields()
         && model.roots[0].as_ref().is_some_and(|root| root != "query_root")
 }

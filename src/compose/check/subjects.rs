@@ -158,15 +158,20 @@ impl<'a> Subjects<'a> {
             return None;
         }
         let found = stems.find_map(|stem| self.named(stem))?;
-        let (name, place) = (plain_name(&words_of(&found.ty.own)), place.replace('_', "").to_lowercase());
-        // The `projectId` of `UpdateProjectV2Input` or the `statusId` of `setIssueStatus` is that of a longer name.
-        let has_longer_name = |topic: Subject<'_>| {
+        let name = plain_name(&words_of(&found.ty.own));
+        let is_rival = |topic: Subject<'_>| {
             let other = plain_name(&words_of(&topic.ty.own));
-            let is_rival = other.contains(&name) && self.nodes.types.contains_key(&topic.ty.name);
-            other != name && (is_rival || place.contains(&format!("{other}{name}")))
+            other != name && other.contains(&name) && self.nodes.types.contains_key(&topic.ty.name)
         };
-        let is_doubtful = place.contains(&format!("{name}v2")) || topic.is_some_and(has_longer_name);
-        (!is_doubtful).then_some(found)
+        (!topic.is_some_and(is_rival) && !self.is_in_longer_name(&name, place)).then_some(found)
+    }
+
+    /// Whether `place` has a type's name as part of another, as `UpdateProjectV2Input` and `setIssueStatus` do.
+    fn is_in_longer_name(&self, name: &str, place: &str) -> bool {
+        let words = words_of(place);
+        let follows_a_type = |at: usize| (0..at).any(|start| self.named(&words[start..at]).is_some());
+        let is_compound = (0..words.len()).any(|at| plain_name(&words[at..=at]) == name && follows_a_type(at));
+        is_compound || place.to_lowercase().contains(&format!("{name}v2"))
     }
 }
 
