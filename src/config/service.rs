@@ -41,7 +41,7 @@ pub(crate) struct ServiceSettings {
     #[serde(default)]
     pub(crate) types: BTreeMap<String, TypeSettings>,
     /// The node type that the bare id at a coordinate refers to, an interface or union of such types, or the entity
-    /// that an argument is a key of.
+    /// that an argument is a key of. `"none"` says that it holds no id of this graph.
     #[serde(default)]
     pub(crate) id_types: BTreeMap<String, String>,
     /// Queries carry no caller's credentials, so callers share their answers.

@@ -15,7 +15,6 @@ mod track;
 pub(crate) use run::query_offline;
 
 pub(crate) use context::{Context, PartAccess};
-pub(crate) use data::Object;
 pub(crate) use respond::Format;
 pub(crate) use run::{
     Opening, Outcome, Progress, run_event, run_in_pieces, run_mutation, run_query, subscription_request,

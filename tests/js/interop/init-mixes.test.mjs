@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { getNamedType, getNullableType, isAbstractType, isListType, isObjectType, isRequiredArgument } from 'graphql';
 import { folderWith } from '../support/gateway.mjs';
+import { startApollo, startGrapheneDjango, startPostGraphile, startPothos } from './support/frameworks.mjs';
 import { startPython, startYoga } from './support/real-servers.mjs';
 import { serveFolder, succeed } from './support/stitch.mjs';
 
@@ -12,6 +13,10 @@ const starters = {
   library: (t) => startPython(t, 'library.py'),
   reviews: (t) => startPython(t, 'reviews.py'),
   legacy: (t) => startPython(t, 'reviews.py', '--global-id-scalar'),
+  blog: startPostGraphile,
+  people: startApollo,
+  shop: startPothos,
+  helpdesk: startGrapheneDjango,
 };
 
 const names = Object.keys(starters);
