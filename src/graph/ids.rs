@@ -23,6 +23,8 @@ pub(crate) struct Identified<'a> {
 pub(crate) struct KeyTarget {
     pub(crate) provider: Provider,
     form: KeyForm,
+    /// Whether it takes the key alone, in whatever dialect its provider spells ids.
+    is_bare: bool,
 }
 
 /// The JSON that the receiving type takes.
@@ -45,12 +47,16 @@ impl KeyTarget {
             "Float" => KeyForm::Float,
             _ => KeyForm::Unknown,
         };
-        Self { provider: service.into(), form }
+        Self { provider: service.into(), form, is_bare: false }
     }
 
     /// Where the receiving type is not known.
     pub(crate) fn untyped(provider: Provider, is_number: bool) -> Self {
-        Self { provider, form: if is_number { KeyForm::Integer } else { KeyForm::Text } }
+        Self { provider, form: if is_number { KeyForm::Integer } else { KeyForm::Text }, is_bare: false }
+    }
+
+    pub(crate) fn bare(self) -> Self {
+        Self { is_bare: true, ..self }
     }
 
     pub(crate) fn is_number(self) -> bool {
@@ -304,7 +310,7 @@ impl Graph {
             self.write_global_id(node, out);
             return true;
         }
-        if dialect == Dialect::Local {
+        if dialect == Dialect::Local || target.is_bare {
             return str::from_utf8(node.key).map(|key| write_serialized(out, key)).is_ok();
         }
         out.push(b'"');

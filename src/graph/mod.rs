@@ -21,8 +21,8 @@ pub(crate) use indexes::{RelationId, ServiceId, TypeId};
 pub(crate) use input::{InputCheck, InputTypes, InputValue, Mismatch, Slot, ValueForm, VariableUse};
 pub(crate) use model::{
     Batching, CacheRule, DirectiveSource, FieldDef, FieldKind, FieldSet, FieldSource, Graph, IdUse, IdWatch,
-    InputSource, KeyNames, Kind, LinkFilling, Nature, NodeInfo, OrderedMap, Provider, Relation, Resolver, ServiceInfo,
-    TypeDef, TypeSource, Via,
+    InputSource, KeyNames, Kind, LinkFilling, LinkPlace, Nature, NodeInfo, OrderedMap, Provider, Relation, Resolver,
+    ServiceInfo, TypeDef, TypeSource, Via,
 };
 pub(crate) use names::{is_filler, is_id_word, plain_name, sounds_like_a_create, sounds_like_a_delete, words_of};
 pub(crate) use protection::{Guard, GuardId, Protection};

@@ -210,12 +210,19 @@ pub(crate) enum FieldKind {
     },
 }
 
+pub(crate) struct LinkPlace {
+    /// The stitched names on the way there: an argument's, and then input fields'.
+    pub(crate) path: Vec<Name>,
+    /// Whether an id goes there as its bare key, however the service spells ids.
+    pub(crate) takes_bare_key: bool,
+}
+
 /// How a link fills the arguments of the field that it calls.
 pub(crate) struct LinkFilling {
     /// The stitched names of the arguments that it fills.
     pub(crate) parameters: Vec<Name>,
-    /// For each field that goes in, the stitched names on the way to its place: an argument's, and then input fields'.
-    pub(crate) places: Vec<Vec<Name>>,
+    /// One for each field that goes in.
+    pub(crate) places: Vec<LinkPlace>,
     /// The JSON of the parameters, a line for each, cut where a field's value goes.
     pub(crate) frame: Arc<[String]>,
 }
@@ -393,8 +400,8 @@ impl Graph {
     }
 
     /// The argument or input field of a link's target that a field of the parent fills.
-    pub(crate) fn link_place<'g>(&'g self, called: &'g FieldSource, place: &[Name]) -> Option<&'g InputSource> {
-        let (argument, inner) = place.split_first()?;
+    pub(crate) fn link_place<'g>(&'g self, called: &'g FieldSource, place: &LinkPlace) -> Option<&'g InputSource> {
+        let (argument, inner) = place.path.split_first()?;
         let mut input = called.arguments.iter().find(|input| input.name == *argument)?;
         for name in inner {
             input = self[input.target].source(called.service)?.inputs.iter().find(|input| input.name == *name)?;

@@ -67,7 +67,11 @@ pub(super) fn call_of_link(
     call.parameters.extend(filled.map(|argument| (argument.own.clone(), argument.own_type.to_string())));
     for (input, place) in inputs.iter_mut().zip(&filling.places) {
         let receiver = graph.link_place(source, place).map(|place| receiver_of(source.service, place));
-        input.receiver = receiver.map(|receiver| Receiver { takes_innermost: true, ..receiver });
+        input.receiver = receiver.map(|Receiver { target, id, .. }| Receiver {
+            target: if place.takes_bare_key { target.bare() } else { target },
+            id,
+            takes_innermost: true,
+        });
     }
     Call::Field(call)
 }

@@ -1,6 +1,6 @@
 //! Links on interfaces, and those with nested arguments, constants and nested keys.
 
-use crate::support::{Call, Gateway, Mock, Project, Service, Value, failure, global_id, json};
+use crate::support::{Call, Gateway, Mock, Project, Service, Value, failure, global_id, json, relay_id};
 
 const USERS: &str =
     "type User { id: ID! name: String } type Query { user(id: ID!): User } type Mutation { rename(id: ID!): User }";
@@ -124,4 +124,17 @@ async fn a_link_on_an_interface_reads_a_field_that_is_hidden_there() {
     let gateway = Gateway::start(&(service.table("s", "hide = ['Pet.keeper']") + link)).await;
     gateway.ask("{ pets { badge } }").await.assert_data(json!({ "pets": [{ "badge": 7 }] }));
     assert!(!gateway.project.run(&["schema"]).await.success().contains("keeper"));
+}
+
+#[tokio::test]
+async fn a_relay_service_gets_an_id_in_its_dialect_or_as_the_bare_key() {
+    let users = Mock::new(USERS).data(json!({ "user": { "id": "7" } })).start().await;
+    let orders = Mock::new(ORDERS).resolve("Query.echo", |call| call.args["kind"].clone()).start().await;
+    let links = "[links]
+        'User.spelled' = { to = 'Query.echo', args.kind = 'id' }
+        'User.bare' = { to = 'Query.echo', args.kind = 'id.key' }";
+    let gateway =
+        Gateway::start(&(users.table("users", USER_KEYS) + &orders.table("orders", "ids = 'relay'") + links)).await;
+    let data = json!({ "user": { "spelled": relay_id("User", 7), "bare": "7" } });
+    gateway.ask("{ user(id: 7) { spelled bare } }").await.assert_data(data);
 }

@@ -39,7 +39,7 @@ struct Filler<'f, 'a, 'm> {
     /// The stitched names on the way to the place being filled.
     place: Vec<Name>,
     inputs: Vec<LinkInput<'a, 'm>>,
-    places: Vec<Vec<Name>>,
+    places: Vec<LinkPlace>,
     frame: Vec<String>,
     /// The JSON since the last field of the parent.
     json: String,
@@ -223,7 +223,12 @@ impl<'m> Filler<'_, '_, 'm> {
     }
 
     fn fill_from_parent(&mut self, filled: &Member, source: &str, path: &[&str]) -> Result<(), Diagnostic> {
-        let (linker, input) = (self.linker, self.linker.input(self.parent, source, path)?);
+        let linker = self.linker;
+        // `id.key` is the key inside a node's id.
+        let id = source.strip_suffix(".key").and_then(|id| linker.input(self.parent, id, path).ok());
+        let id = id.filter(|id| id.scalar.parts.iter().any(|part| referred_type(part).is_some()));
+        let takes_bare_key = id.is_some();
+        let input = id.map_or_else(|| linker.input(self.parent, source, path), Ok)?;
         let (ty, kind) = (input.ty(), |name: &Name| linker.merged.types.get(name).map(|ty| ty.kind));
         let (given, wanted) = (ty.inner_named_type(), filled.ty.inner_named_type());
         let converts = matches!(
@@ -243,7 +248,7 @@ impl<'m> Filler<'_, '_, 'm> {
         }
         self.check_id(input.scalar, filled, source, path)?;
         self.frame.push(std::mem::take(&mut self.json));
-        self.places.push(self.place.clone());
+        self.places.push(LinkPlace { path: self.place.clone(), takes_bare_key });
         self.inputs.push(input);
         Ok(())
     }
