@@ -32,9 +32,14 @@ pub(super) async fn check(config: &Config, against: Option<&Path>, is_live: bool
         broken.extend(faults);
         warnings.extend(others);
     }
-    if !broken.is_empty() {
-        return Err(Error::new([warnings, broken].concat()));
+    let is_broken = !broken.is_empty();
+    // The helps of composition and of the live check may change the same line, so they are fitted together.
+    let mut diagnostics = [warnings, broken].concat();
+    config.fit_advice(&mut diagnostics);
+    if is_broken {
+        return Err(Error::new(diagnostics));
     }
+    let warnings = diagnostics;
     warnings.iter().for_each(|warning| eprintln!("{warning}"));
 
     let mut facts = vec![counted(graph.services.len(), "service composes", "services compose")];

@@ -18,7 +18,7 @@ use reshape::reshape;
 pub(crate) use check::{
     Claim, IdGuess, IdPosition, LookupGuess, data_fields, lookup_guesses, root_fields_of, stem_of_id,
 };
-pub(crate) use read::{Definition, Member, Model, SchemaText, is_same_schema, load_schema, read_models};
+pub(crate) use read::{Definition, Member, Model, SchemaText, free_name, is_same_schema, load_schema, read_models};
 pub(crate) use report::{Report, listed};
 
 pub(crate) struct Composed {

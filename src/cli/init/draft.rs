@@ -132,11 +132,7 @@ impl<'s, 'a> Draft<'s, 'a> {
 
     /// `my-shop` gives `MyShop`.
     fn prefix(&self, service: ServiceId) -> String {
-        let spell = |id: ServiceId| {
-            let words = self.model(id).name.split(['-', '_']).filter(|word| !word.is_empty());
-            let name: String = words.map(|word| word[..1].to_uppercase() + &word[1..]).collect();
-            if name.starts_with(|letter: char| letter.is_ascii_alphabetic()) { name } else { format!("Service{name}") }
-        };
+        let spell = |id: ServiceId| self.model(id).title();
         let alike = self.namings.indices().filter(|&id| id < service && spell(id) == spell(service)).count();
         if alike == 0 { spell(service) } else { format!("{}{}", spell(service), alike + 1) }
     }

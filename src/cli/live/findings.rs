@@ -41,11 +41,13 @@ impl Findings {
 
     pub(crate) fn into_diagnostics(self) -> Vec<Diagnostic> {
         let untried = self.untried.into_iter().map(|(obstacle, names)| {
-            let help = match obstacle {
-                Obstacle::Credentials => "for this run, set one as NODESTITCH_SERVICES__NAME__HEADERS__AUTHORIZATION",
-                _ => "",
-            };
-            Diagnostic::warning(format!("{} could not be tried: {obstacle}", listed(names))).with_help(help)
+            let warning = Diagnostic::warning(format!("{} could not be tried: {obstacle}", listed(names)));
+            match obstacle {
+                Obstacle::Credentials => {
+                    warning.with_help("for this run, set one as NODESTITCH_SERVICES__NAME__HEADERS__AUTHORIZATION")
+                }
+                _ => warning,
+            }
         });
         untried.chain(self.diagnostics).collect()
     }

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::client::{Client, page_size};
 use super::findings::Findings;
 use crate::cli::probe::{Obstacle, Prober, Spelling, Trial, scalars};
-use crate::config::{Config, Diagnostic, Link};
+use crate::config::{Advice, Config, Diagnostic, Link};
 use crate::graph::{FieldDef, FieldKind, Graph, TypeDef};
 use crate::id::Buffer;
 
@@ -168,25 +168,32 @@ fn holds_something(value: &Value) -> bool {
     }
 }
 
-async fn fix(client: &Client, coordinate: &str, link: &Link, keys: &[String]) -> String {
-    let Some(from) = &link.from else {
-        return format!(
-            "see that the fields in `args` hold what `{}` takes; the `id` of a node goes in as its key, and a column of \
-             that name is `localId`",
-            link.to
-        );
-    };
+async fn fix(client: &Client, coordinate: &str, link: &Link, keys: &[String]) -> Advice {
     let to = &link.to;
-    match field_that_finds(client, to, keys).await {
-        Some((field, argument)) => format!(
-            "`{from}` does not hold the keys in the ids of `{to}`, but `Query.{field}` finds them; replace the link with:\n\
-             [links.\"{coordinate}\"]\nto = \"Query.{field}\"\nargs.{argument} = \"{from}\""
-        ),
-        None => format!(
+    let Some(from) = &link.from else {
+        return Advice::new(format!(
+            "see that the fields in `args` hold what `{to}` takes; the `id` of a node goes in as its key, and a column \
+             of that name is `localId`"
+        ));
+    };
+    let Some((field, argument)) = field_that_finds(client, to, keys).await else {
+        return Advice::new(format!(
             "`{from}` does not hold the keys in the ids of `{to}`, and no query field was found that takes its values; \
              see that `from` names the right field, and that each service's `ids` is right"
-        ),
-    }
+        ));
+    };
+    // The whole link is replaced, as `from` cannot stay beside `args`.
+    let description = link.description.as_ref().map(|text| format!(", description = {}", json!(text)));
+    let line = format!(
+        "{} = {{ to = \"Query.{field}\", args.{argument} = {}{} }}",
+        json!(coordinate),
+        json!(from),
+        description.unwrap_or_default()
+    );
+    Advice::new(format!(
+        "`{from}` holds no keys of `{to}`, so link to `Query.{field}`, which finds rows for its values"
+    ))
+    .line(&["links"], line)
 }
 
 /// A query field and its only required argument that give a `target` for one of the keys.

@@ -9,7 +9,7 @@ use futures_util::future::join_all;
 
 use super::probe::Prober;
 use crate::compose::{Report, load_schema, read_models};
-use crate::config::{Config, Diagnostic, Error};
+use crate::config::{Advice, Config, Diagnostic, Error};
 use crate::gateway::all_schemas;
 use crate::upstream::Service;
 use client::Client;
@@ -29,7 +29,11 @@ pub(super) async fn check_live(config: &Config) -> Result<Findings, Error> {
         let verdicts = join_all(probers.iter().map(Prober::is_never_cached)).await;
         for (model, _) in models.iter().zip(verdicts).filter(|(_, is_never_cached)| *is_never_cached) {
             let message = format!("`{}` is never cached, as its `Cache-Control` or `Expires` forbids that", model.name);
-            let fix = model.fix("if that is only its framework's default", "cache_control = \"ignore\"");
+            let fix = Advice::new("if that is only its framework's default").set(
+                &model.table(),
+                &["cache_control"],
+                "ignore",
+            );
             findings.warn(Diagnostic::warning(message).with_help(fix));
         }
     }

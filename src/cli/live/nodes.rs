@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 use super::client::Client;
 use super::findings::Findings;
 use crate::cli::probe::{Fetcher, Fetching, Obstacle, Prober, Trial, dialect_name, scalars};
-use crate::compose::LookupGuess;
-use crate::config::Diagnostic;
+use crate::compose::{LookupGuess, free_name};
+use crate::config::{Advice, Diagnostic};
 use crate::graph::{Graph, KeyTarget, ServiceId, TypeDef, Via};
 use crate::id::Buffer;
 
@@ -95,7 +95,7 @@ async fn try_node_field(
                     graph.service_name(origin),
                     way_in(graph, ty, owner)
                 );
-                return findings.fail(fault(message, &probers[origin.index()], ty).await);
+                return findings.fail(fault(message, graph, &probers[origin.index()], ty).await);
             }
         }
     }
@@ -156,50 +156,49 @@ async fn try_join(graph: &Graph, prober: &Prober<'_>, ty: &TypeDef, samples: &Sa
         way_in(graph, ty, service),
         ty.name
     );
-    findings.fail(fault(message, prober, ty).await);
+    findings.fail(fault(message, graph, prober, ty).await);
 }
 
 /// Looks in one service for the settings that would work, as `init` does.
-async fn fault(message: String, prober: &Prober<'_>, ty: &TypeDef) -> Diagnostic {
+async fn fault(message: String, graph: &Graph, prober: &Prober<'_>, ty: &TypeDef) -> Diagnostic {
     let model = prober.model;
     let Some(source) = ty.source(model.id) else { return Diagnostic::error(message) };
     let own = &source.own;
     let problem = model.config_error(&["types", own, "lookup"], message);
     let settings = model.type_settings(own).cloned().unwrap_or_default();
-    let mut lines = Vec::new();
+    let (table, unfetchable) = (model.table(), format!("types.{own}.refetchable = false"));
+    let mut fitting = Advice::new("these fit the ids that it returned");
     if let Some(identity) = prober.identify(&model.types[own]).await {
         if let Some(seen) = identity.spelling.as_ref().filter(|seen| seen.dialect != source.dialect) {
             let is_typical = settings.ids.is_none() && model.implements_node(identity.ty);
-            let key = if is_typical { "ids".to_owned() } else { format!("types.{own}.ids") };
-            lines.push(format!("{key} = \"{}\"", dialect_name(seen.dialect)));
+            let key: &[&str] = if is_typical { &["ids"] } else { &["types", own, "ids"] };
+            fitting = fitting.set(&table, key, dialect_name(seen.dialect));
         }
         if let (Fetching::Lookup(lookup), Trial::Found) = (identity.fetching, identity.trial) {
             if settings.lookup != Some(lookup.coordinate(model)) {
-                lines.push(format!("types.{own}.lookup = \"{}\"", lookup.coordinate(model)));
+                fitting = fitting.set(&table, &["types", own, "lookup"], &lookup.coordinate(model));
             }
             if ty.key_field(model.id) != Some(&identity.key_field.own) {
-                lines.push(format!("types.{own}.id_field = \"{}\"", identity.key_field.own));
+                fitting = fitting.set(&table, &["types", own, "id_field"], &identity.key_field.own);
             }
         }
     }
-    if !lines.is_empty() {
-        return problem.with_help(model.fix("these fit the ids that it returned", &lines.join("\n")));
+    if fitting.line_count() > 0 {
+        return problem.with_help(fitting);
     }
     if ty.sources.len() == 1 {
-        let advice = "no query field was found that fetches one; to have `node(id:)` refuse its ids with an error";
-        return problem.with_help(model.fix(advice, &format!("types.{own}.refetchable = false")));
+        let advice =
+            Advice::new("no query field was found that fetches one; to have `node(id:)` refuse its ids with an error");
+        return problem.with_help(advice.line(&table, unfetchable));
     }
     if ty.node.as_ref().is_some_and(|node| node.owner == model.id) {
         return problem.with_help("no query field was found that fetches one; let a service that has one own the type");
     }
-    let service: String = model.name.split(['-', '_']).map(capitalized).collect();
-    lines.push(format!("rename.{own} = \"{}Of{service}\"", ty.name));
+    let name = free_name(&format!("{}Of{}", ty.name, model.title()), |name| graph.types.get(name).is_some());
+    let mut apart =
+        Advice::new("if the services' keys for it differ, keep the types apart").set(&table, &["rename", own], &name);
     if model.implements_node(&model.types[own]) && ty.resolvers.iter().all(|resolver| resolver.service != model.id) {
-        lines.push(format!("types.{own}.refetchable = false"));
+        apart = apart.line(&table, unfetchable);
     }
-    problem.with_help(model.fix("if the services' keys for it differ, keep the types apart", &lines.join("\n")))
-}
-
-fn capitalized(word: &str) -> String {
-    word.chars().take(1).map(|letter| letter.to_ascii_uppercase()).chain(word.chars().skip(1)).collect()
+    problem.with_help(apart)
 }

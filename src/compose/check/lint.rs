@@ -3,10 +3,10 @@
 use super::id_positions::{IdPosition, id_positions};
 use super::shapes::{Claim, lookup_guesses};
 use crate::compose::merge::Merged;
-use crate::compose::read::{Definition, Member, Model};
+use crate::compose::read::{Definition, Member, Model, free_name};
 use crate::compose::report::{Report, listed};
 use crate::compose::reshape::{NO_ID, NodeTypes};
-use crate::config::Diagnostic;
+use crate::config::{Advice, Diagnostic};
 use crate::graph::Kind;
 
 pub(crate) fn lint<'a>(models: &'a [Model<'a>], merged: &Merged<'_>, nodes: &'a NodeTypes, report: &mut Report) {
@@ -55,12 +55,13 @@ fn entities_without_nodes(model: &Model<'_>, merged: &Merged<'_>, nodes: &NodeTy
     if entities.is_empty() {
         return;
     }
-    let mut lines: Vec<_> = entities.iter().map(|ty| format!("types.{}.refetchable = true", ty.own)).collect();
-    let shared = entities.iter().filter(|ty| declarations(merged, ty).len() > 1).map(|ty| ty.own.as_str());
-    let unowned: Vec<&str> = shared.filter(|own| !model.settings.owns.iter().any(|owned| owned == own)).collect();
-    if !unowned.is_empty() {
-        let owned: Vec<&str> = model.settings.owns.iter().map(String::as_str).chain(unowned).collect();
-        lines.push(format!("owns = {owned:?}"));
+    let mut advice = Advice::new("if it checks access itself");
+    for ty in &entities {
+        advice = advice.line(&model.table(), format!("types.{}.refetchable = true", ty.own));
+    }
+    let is_owned = |ty: &Definition| model.settings.owns.iter().any(|owned| *owned == *ty.own);
+    for ty in entities.iter().filter(|ty| declarations(merged, ty).len() > 1 && !is_owned(ty)) {
+        advice = advice.add_to_list(&model.table(), "owns", &ty.own);
     }
     let message = format!(
         "`node(id:)` cannot fetch {} of `{}`: `_entities` often trusts its caller, so an entity must opt in; until \
@@ -68,23 +69,22 @@ fn entities_without_nodes(model: &Model<'_>, merged: &Merged<'_>, nodes: &NodeTy
         listed(entities.iter().map(|ty| &ty.own)),
         model.name
     );
-    report.add(Diagnostic::warning(message).with_help(model.fix("if it checks access itself", &lines.join("\n"))));
+    report.add(Diagnostic::warning(message).with_help(advice));
 }
 
 fn ids_without_nodes(model: &Model<'_>, merged: &Merged<'_>, nodes: &NodeTypes, report: &mut Report) {
     let id_field = model.config.settings.node.id_field.as_str();
-    let (mut found, mut lines) = (Vec::new(), Vec::new());
+    let mut advice = Advice::new("give each a lookup, which `check --live` can try, or else rename its field");
+    let mut found = Vec::new();
     for ty in plain_objects(model, nodes).filter(|ty| ty.keys.is_empty()) {
         let Some(id) = ty.members.iter().find(|field| field.name == id_field && !field.is_hidden) else { continue };
         found.push(&ty.own);
         let is_alone = declarations(merged, ty).len() == 1;
-        let line = match lookup_guesses(model, ty, id).first() {
-            Some(guess) if is_alone && id.own == "id" => {
-                Some(format!("types.{}.lookup = \"{}\"", ty.own, guess.coordinate(model)))
-            }
-            _ => renaming_of_id(model, ty, id, nodes),
-        };
-        lines.extend(line.filter(|line| !lines.contains(line)));
+        if let Some(guess) = lookup_guesses(model, ty, id).first().filter(|_| is_alone && id.own == "id") {
+            advice = advice.set(&model.table(), &["types", &ty.own, "lookup"], &guess.coordinate(model));
+        } else if let Some((coordinate, name)) = renaming_of_id(model, ty, id, nodes) {
+            advice = advice.set(&model.table(), &["rename", &coordinate], &name);
+        }
     }
     let Some(first) = found.first() else { return };
     let message = format!(
@@ -92,22 +92,21 @@ fn ids_without_nodes(model: &Model<'_>, merged: &Merged<'_>, nodes: &NodeTypes, 
         model.name,
         listed(&found)
     );
-    let advice = "give each a lookup, which `check --live` can try, or else rename its field";
-    let help = if lines.is_empty() { advice.to_owned() } else { model.fix(advice, &lines.join("\n")) };
-    report.add(Diagnostic::warning(message).at(model.place_of(first)).with_help(help));
+    report.add(Diagnostic::warning(message).at(model.place_of(first)).with_help(advice));
 }
 
 /// A field that an interface declares is renamed there, which cannot be done if node types share that interface.
-fn renaming_of_id(model: &Model<'_>, ty: &Definition, id: &Member, nodes: &NodeTypes) -> Option<String> {
+fn renaming_of_id(model: &Model<'_>, ty: &Definition, id: &Member, nodes: &NodeTypes) -> Option<(String, String)> {
     let mut interfaces = ty.related.iter().filter_map(|own| model.types.get(own));
     let declaring = interfaces.find(|interface| interface.member(&id.own).is_some()).unwrap_or(ty);
     let is_node = |other: &Definition| nodes.types.contains_key(&other.name) || !other.keys.is_empty();
-    let mut implementers = model.types.values().filter(|other| other.related.contains(&declaring.own));
-    if declaring.kind == Kind::Interface && implementers.any(is_node) {
+    let implementers = model.types.values().filter(|other| other.related.contains(&declaring.own));
+    if declaring.kind == Kind::Interface && implementers.clone().any(is_node) {
         return None;
     }
-    let free = ["localId", "ownId"].into_iter().find(|name| ty.members.iter().all(|field| field.name != *name))?;
-    Some(format!("rename.\"{}.{}\" = \"{free}\"", declaring.own, id.own))
+    let is_taken =
+        |name: &str| implementers.clone().chain([declaring]).flat_map(|ty| &ty.members).any(|field| field.name == name);
+    Some((model.spell(declaring, &id.own), free_name("localId", is_taken)))
 }
 
 fn untyped_ids(model: &Model<'_>, positions: &[IdPosition], report: &mut Report) {
@@ -131,7 +130,7 @@ fn ids_in_text(model: &Model<'_>, positions: &[IdPosition], report: &mut Report)
 }
 
 /// Every position gets a line, so that one paste settles a large schema. Those that are decided alike stand together.
-fn id_types_fix(model: &Model<'_>, positions: &[IdPosition]) -> String {
+fn id_types_fix(model: &Model<'_>, positions: &[IdPosition]) -> Advice {
     let (mut guessed, mut open) = (Vec::new(), Vec::new());
     for position in positions {
         match position.guess.as_ref().filter(|guess| guess.types_agree) {
@@ -141,13 +140,15 @@ fn id_types_fix(model: &Model<'_>, positions: &[IdPosition]) -> String {
     }
     guessed.sort();
     open.sort();
-    let line = |coordinate: &str, target: &str| format!("id_types.\"{coordinate}\" = \"{target}\"");
-    let mut lines: Vec<String> = guessed.iter().map(|(target, coordinate)| line(coordinate, target)).collect();
-    if !open.is_empty() {
-        lines.push(format!("# The names of these do not say. Replace \"{NO_ID}\" where one holds ids of a node type."));
-        lines.extend(open.iter().map(|(_, coordinate)| line(coordinate, NO_ID)));
-    }
-    model.fix(&format!("name the node type of each, or \"{NO_ID}\" if it holds no id of this graph"), &lines.join("\n"))
+    let advice = if open.is_empty() {
+        Advice::new(format!("if each holds ids of the type that its name points to (\"{NO_ID}\" says it holds none)"))
+    } else {
+        Advice::new(format!(
+            "the names of those set to \"{NO_ID}\" do not say, so put in the node type where one holds ids of this graph"
+        ))
+    };
+    let all = guessed.into_iter().chain(open.into_iter().map(|(_, coordinate)| (NO_ID, coordinate)));
+    all.fold(advice, |advice, (target, coordinate)| advice.set(&model.table(), &["id_types", &coordinate], target))
 }
 
 fn newer_spec_rules(model: &Model<'_>, report: &mut Report) {

@@ -2,10 +2,11 @@
 
 use apollo_compiler::{Name, name};
 
+use super::identity::likely_lookup;
 use super::owners::NodeTypes;
 use crate::compose::read::{Coordinate, IdMark, Lookup, Model, rewrap};
 use crate::compose::report::Report;
-use crate::config::{Diagnostic, Dialect};
+use crate::config::{Advice, Diagnostic, Dialect};
 use crate::graph::{Batching, Kind};
 
 /// In `id_types`, this says that a position holds no id of this graph. It only ends the warnings about it.
@@ -94,12 +95,17 @@ fn mark(model: &mut Model<'_>, at: &Coordinate, mark: IdMark, nodes: &NodeTypes)
     });
 }
 
-/// The lookup spelled in full, if the query type has such a field.
-fn lookup_fix(model: &Model<'_>, own: &str, field: &str) -> String {
+/// The lookup spelled in full. Only one that would be accepted is proposed, and one on the named field comes first.
+fn lookup_fix(model: &Model<'_>, own: &str, field: &str) -> Advice {
     let arguments = model.query().and_then(|query| query.member(field)).map_or(&[][..], |field| &field.arguments);
-    match arguments.iter().find(|argument| argument.is_required()).or(arguments.first()) {
-        Some(key) => model.fix("write it as", &format!("types.{own}.lookup = \"Query.{field}({}:)\"", key.own)),
-        None => "a lookup names a query field and the argument that takes the key, as `Query.user(id:)` does".into(),
+    let key = arguments.iter().find(|argument| argument.is_required() || arguments.len() == 1);
+    let named = key.map(|key| format!("Query.{field}({}:)", key.own));
+    let accepted = named.filter(|lookup| read_lookup(model, own, lookup).is_ok());
+    match accepted.or_else(|| likely_lookup(model, &model.types[own])) {
+        Some(lookup) => Advice::new("write it as").set(&model.table(), &["types", own, "lookup"], &lookup),
+        None => {
+            Advice::new("a lookup names a query field and the argument that takes the key, as `Query.user(id:)` does")
+        }
     }
 }
 

@@ -226,6 +226,40 @@ pub(super) fn of_links_and_rules() -> Vec<Case> {
     ]
 }
 
+pub(super) fn of_ids() -> Vec<Case> {
+    let issues = |problem, more: &str, keys: &str| {
+        let sdl = format!("type Issue {{ id: ID! }} type Query {{ top: Issue, issue(id: ID!): Issue }} {more}");
+        Case::new(problem).service("a", &sdl, keys)
+    };
+    let lookup = "types.Issue.lookup = 'Query.issue(id:)'";
+    let things = "interface Thing { id: ID! } type Cup implements Thing { id: ID! }
+        type Pot implements Thing { id: ID!, localId: Int } type Tag { id: ID! } type Box { id: ID! }
+        type Query { things: [Thing], tags: [Tag], boxes: [Box], box(id: ID!): Box }";
+    let entities = |own: &str| {
+        ["P", "Q", "R"].map(|ty| format!("type {ty} @key(fields: \"id\") {{ id: ID!, {own}: Int }} ")).concat()
+    };
+    let (home, pins) =
+        (entities("x") + "type Query { p: P, q: Q, r: R }", "extend type Issue { issueId: ID, ref: ID }");
+    let notes = "type Mutation { issueDelete(id: String!): Int, bill(stripeId: String): Int }";
+    vec![
+        issues("cannot tell what", "extend type Query { count(issueId: ID): Int }", lookup),
+        issues("cannot tell what", pins, lookup),
+        issues("cannot tell what", pins, &format!("{lookup}\nid_types = {{ 'Issue.ref' = 'none' }}")),
+        issues("whose type is not `ID`", notes, lookup),
+        issues("is not a coordinate", "", "types.Issue.lookup = 'issue'"),
+        issues("is not a coordinate", "extend type Query { n(id: ID!): Int }", "types.Issue.lookup = 'n'"),
+        issues("does not say which argument", "", "types = { Issue = { lookup = 'Query.issue' } }"),
+        Case::new("is no global id").service("a", things, ""),
+        pair("is no global id", "type T { id: ID! }", "type T { id: ID! }"),
+        Case::new("must opt in").subgraph("a", &home, "").subgraph("b", &entities("y"), ""),
+        Case::new("must opt in").subgraph("a", &home, "owns = ['P']\ntypes.P.refetchable = true").subgraph(
+            "b",
+            &entities("y"),
+            "",
+        ),
+    ]
+}
+
 async fn follow(cases: Vec<Case>) {
     let mut failed = Vec::new();
     for (index, case) in cases.into_iter().enumerate() {
@@ -257,6 +291,11 @@ async fn advice_on_fields_works() {
 #[tokio::test]
 async fn advice_on_nodes_and_entities_works() {
     follow(of_nodes()).await;
+}
+
+#[tokio::test]
+async fn advice_on_ids_and_lookups_works() {
+    follow(of_ids()).await;
 }
 
 #[tokio::test]

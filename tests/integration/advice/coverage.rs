@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use super::{cases, generated, printed};
+use super::{cases, generated, live, printed};
 
 /// What stands before the words of a help.
 const OPENINGS: [&str; 4] = ["Advice::new(", "with_help(", "set_help(", ".fix("];
 
 /// The helps that are not tried here, as what they ask for is no line of config.
-const FOR_A_PERSON: [&str; 17] = [
+const FOR_A_PERSON: &[&str] = &[
     "add it to the `owns` of the service",
     "choose another `node.id_field`",
     "clients can select it on the types that have it",
@@ -26,6 +26,16 @@ const FOR_A_PERSON: [&str; 17] = [
     "save the file as UTF-8",
     "a key with a dot in it needs quotes",
     "run `nodestitch init NAME=URL`",
+    "a lookup names a query field and the argument",
+    "write it with `nodestitch schema`",
+    "write one with `nodestitch init",
+    "pass `--force` to replace it",
+    "such as catalog=",
+    "if it needs a credential, add --header",
+    "for this run, set one as",
+    "let a service that has one own the type",
+    "the `id` of a node goes in as its key",
+    "no query field was found that takes its values",
 ];
 
 /// It needs a service that is down, so `wording.rs` follows it.
@@ -35,9 +45,6 @@ const FOLLOWED_ELSEWHERE: &str = "if it cannot be asked";
 fn collect_helps(path: &Path, into: &mut Vec<String>) {
     if path.is_dir() {
         return std::fs::read_dir(path).unwrap().for_each(|entry| collect_helps(&entry.unwrap().path(), into));
-    }
-    if path.ends_with("check/lint.rs") || path.ends_with("reshape/lookups.rs") {
-        return;
     }
     let code = std::fs::read_to_string(path).unwrap();
     for rest in OPENINGS.iter().flat_map(|opening| code.split(opening).skip(1)) {
@@ -52,11 +59,24 @@ fn collect_helps(path: &Path, into: &mut Vec<String>) {
 async fn every_help_has_a_case_and_lines_to_follow() {
     let is_for_a_person = |text: &str| FOR_A_PERSON.iter().any(|known| text.contains(known));
     let mut sentences = Vec::new();
-    let all =
-        [cases::of_types(), cases::of_fields(), cases::of_nodes(), cases::of_links_and_rules(), generated::copies()];
+    let all = [
+        cases::of_types(),
+        cases::of_fields(),
+        cases::of_nodes(),
+        cases::of_links_and_rules(),
+        cases::of_ids(),
+        generated::copies(),
+    ];
+    let mut reports = Vec::new();
     for case in all.concat() {
-        let diagnostics = printed::read(&case.check().await);
-        let followed = diagnostics.into_iter().filter(|it| it.is_error || it.message.contains(case.problem));
+        reports.push((case.problem, case.check().await));
+    }
+    for case in live::cases().await {
+        reports.push((case.problem, case.check().await));
+    }
+    for (problem, report) in reports {
+        let diagnostics = printed::read(&report);
+        let followed = diagnostics.into_iter().filter(|it| it.is_error || it.message.contains(problem));
         for choice in followed.flat_map(|it| it.choices) {
             assert!(choice.is_mechanical() || is_for_a_person(&choice.sentence), "it has no lines: {choice:?}");
             sentences.push(choice.sentence);
@@ -64,7 +84,7 @@ async fn every_help_has_a_case_and_lines_to_follow() {
     }
 
     let mut helps = Vec::new();
-    for folder in ["src/compose", "src/config", "src/gateway"] {
+    for folder in ["src/cli", "src/compose", "src/config", "src/gateway"] {
         collect_helps(&Path::new(env!("CARGO_MANIFEST_DIR")).join(folder), &mut helps);
     }
     assert!(helps.len() > 30, "only {helps:?} were found");

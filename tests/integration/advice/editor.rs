@@ -2,7 +2,7 @@
 
 use toml_edit::{ImDocument, Key};
 
-use super::printed::Line;
+use super::printed::{self, Line};
 
 fn path(text: &str) -> Option<Vec<String>> {
     Some(Key::parse(text).ok()?.iter().map(|key| key.get().to_owned()).collect())
@@ -14,6 +14,21 @@ fn key(line: &str) -> Option<Vec<String>> {
 
 fn header(line: &str) -> Option<Vec<String>> {
     path(line.strip_prefix('[')?.strip_suffix(']')?)
+}
+
+/// The config once the first choice of each help in a report is followed.
+pub(crate) fn following(config: &str, report: &str) -> String {
+    let diagnostics = printed::read(report);
+    let choices: Vec<_> = diagnostics.iter().filter_map(|it| it.choices.first()).collect();
+    let notes = choices.iter().flat_map(|choice| choice.sentence.split("first remove the table `").skip(1));
+    let removed: Vec<_> = notes.filter_map(|rest| path(rest.split('`').next()?)).collect();
+    let mut is_kept = true;
+    let kept = config.lines().filter(|line| {
+        is_kept = header(line).map_or(is_kept, |table| !removed.iter().any(|it| table.starts_with(it)));
+        is_kept
+    });
+    let lines: Vec<_> = choices.iter().flat_map(|choice| &choice.lines).collect();
+    with_lines(&kept.collect::<Vec<_>>().join("\n"), &lines)
 }
 
 /// Fails if two lines disagree, so that their order would matter, or if the result is not TOML.

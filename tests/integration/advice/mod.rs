@@ -4,7 +4,10 @@ mod cases;
 mod coverage;
 mod editor;
 mod generated;
+mod live;
 mod printed;
 mod sample;
 mod trial;
 mod wording;
+
+pub(crate) use editor::following;

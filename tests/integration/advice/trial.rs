@@ -116,7 +116,7 @@ impl<'a> Trial<'a> {
                 trial.schemas.push(sdl.clone());
                 continue;
             }
-            let (spare, has_types) = (format!("Spare{index}"), keys.contains("types."));
+            let (spare, has_types) = (format!("Spare{index}"), keys.lines().any(|line| line.starts_with("types")));
             let (rename, hide) = (format!("'{spare}.old' = 'stillRenamed'"), format!("hide = ['{spare}.stillHidden']"));
             trial.config += &match layout {
                 Layout::InlineTables if has_types => format!("{hide}\nrename = {{ {rename} }}\n"),

@@ -19,7 +19,7 @@ pub(super) async fn init(services: &[(&str, &Service)]) -> Project {
 }
 
 /// A service whose `field` finds among `rows` by comparing its argument `id` with their `key`.
-pub(super) fn finding(mock: Mock, field: &str, key: &'static str, rows: &crate::support::Value) -> Mock {
+pub(crate) fn finding(mock: Mock, field: &str, key: &'static str, rows: &crate::support::Value) -> Mock {
     let rows = rows.as_array().unwrap().clone();
     mock.resolve(field, move |call| rows.iter().find(|row| row[key] == call.args["id"]).cloned().unwrap_or_default())
 }

@@ -1,19 +1,15 @@
 //! The warnings of `check`, and that their helps settle them.
 
+use crate::advice::following;
 use crate::support::{Mock, Project, eventually, global_id};
 
-/// The config lines of each help in a report, without their tables' headers.
-pub(super) fn lines_in_helps(report: &str) -> String {
-    let keys = ["id_types.", "types.", "rename.", "owns = ", "ids = ", "cache_control = ", "to = ", "args."];
-    let lines = report.lines().map(str::trim).filter(|line| keys.iter().any(|key| line.starts_with(key)));
-    lines.map(|line| format!("{line}\n")).collect()
-}
-
-/// Gives the warnings, once their helps have left none.
-async fn settled(sdl: &str, keys: &str) -> String {
-    let report = Project::of_schemas(&[("a", sdl, keys)], "").run(&["check"]).await.stderr;
-    let keys = format!("{keys}\n{}", lines_in_helps(&report));
-    let outcome = Project::of_schemas(&[("a", sdl, &keys)], "").run(&["check"]).await;
+/// Gives the warnings, once their helps have left none. Each service has a name, SDL and settings.
+async fn settled(services: &[(&str, &str, &str)]) -> String {
+    let project = Project::of_schemas(services, "");
+    let report = project.run(&["check"]).await.stderr;
+    let config = std::fs::read_to_string(project.path("gateway.toml")).unwrap();
+    project.write("gateway.toml", following(&config, &report));
+    let outcome = project.run(&["check"]).await;
     assert_eq!(outcome.stderr, "", "{report}");
     outcome.success();
     report
@@ -29,7 +25,8 @@ async fn text_that_may_take_an_id_is_listed_until_it_is_decided() {
         input Note {{ issueIds: [String!], stripeId: String, clientMutationId: String, title: String }}
         type Mutation {{ issueDelete(id: String!): Pin, annotate(note: Note): Int }}"
     );
-    let mut lines: Vec<_> = lines_in_helps(&settled(&sdl, LOOKUP).await).lines().map(str::to_owned).collect();
+    let report = settled(&[("a", &sdl, LOOKUP)]).await;
+    let mut lines: Vec<_> = report.lines().map(str::trim).filter(|line| line.starts_with("id_types.")).collect();
     lines.sort();
     assert_eq!(
         lines,
@@ -54,7 +51,7 @@ async fn a_position_that_holds_no_id_keeps_its_type() {
 #[tokio::test]
 async fn one_paste_settles_hundreds_of_positions() {
     let mutations: String = (0..300).map(|number| format!("step{number}(issueId: String!): Int ")).collect();
-    let report = settled(&format!("{ISSUES} type Mutation {{ {mutations} }}"), LOOKUP).await;
+    let report = settled(&[("a", &format!("{ISSUES} type Mutation {{ {mutations} }}"), LOOKUP)]).await;
     assert_eq!(report.matches("warning:").count(), 1, "{report}");
 }
 
@@ -63,32 +60,23 @@ async fn each_plain_id_gets_a_lookup_or_another_name() {
     let sdl = "interface Thing { id: ID! } type Cup implements Thing { id: ID! } type Pot implements Thing { id: ID! }
         type Tag { id: ID!, localId: Int } type Box { id: ID! }
         type Query { things: [Thing], tags: [Tag], box(id: ID!): Box }";
-    assert!(settled(sdl, "").await.contains("types.Box.lookup = \"Query.box(id:)\""));
+    assert!(settled(&[("a", sdl, "")]).await.contains("types.Box.lookup = \"Query.box(id:)\""));
 }
 
 #[tokio::test]
 async fn a_shared_entity_is_offered_to_the_subgraph_that_defines_it() {
     let adds = "extend type T @key(fields: \"id\") { id: ID! @external, a: String, b: String }";
     let defines = "type T @key(fields: \"id\") { id: ID! } type Query { all: [T] }";
-    let check = async |keys: &str| {
-        let keys = format!("kind = 'federation'\n{keys}");
-        Project::of_schemas(&[("adds", adds, "kind = 'federation'"), ("home", defines, &keys)], "")
-            .run(&["check"])
-            .await
-    };
-    let report = check("").await.stderr;
+    let report = settled(&[("adds", adds, "kind = 'federation'"), ("home", defines, "kind = 'federation'")]).await;
     assert!(report.contains("[services.home]") && !report.contains("[services.adds]"), "{report}");
-    assert_eq!(check(&lines_in_helps(&report)).await.stderr, "");
 }
 
 #[tokio::test]
 async fn a_lookup_that_is_cut_short_is_spelled_out() {
     for lookup in ["issue", "Query.issue"] {
         let keys = format!("types.Issue.lookup = '{lookup}'");
-        let report = Project::of_schemas(&[("a", ISSUES, &keys)], "").run(&["check"]).await.failure();
-        let lines = lines_in_helps(&report);
-        Project::of_schemas(&[("a", ISSUES, &lines)], "").run(&["check"]).await.success();
-        assert!(lines.contains("Query.issue(id:)"), "{report}");
+        let report = settled(&[("a", ISSUES, &keys)]).await;
+        assert!(report.contains("types.Issue.lookup = \"Query.issue(id:)\""), "{report}");
     }
 }
 

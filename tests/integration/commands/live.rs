@@ -1,14 +1,14 @@
 //! `check --live`.
 
 use super::init::{finding, init};
-use super::lint::lines_in_helps;
-use crate::support::{Mock, Project, Reply, Service, Shop, Value, failure, json, relay_id};
+use crate::advice::following;
+use crate::support::{Mock, Project, Service, Shop, Value, failure, json};
 
-const LIVE: &[&str] = &["check", "--live"];
-const LINK: &str = "[links.'Product.seller']\nto = 'User'\nfrom = 'sellerId'\n";
+pub(crate) const LIVE: &[&str] = &["check", "--live"];
+pub(crate) const LINK: &str = "[links.'Product.seller']\nto = 'User'\nfrom = 'sellerId'\n";
 
 /// Users whose node ids are opaque, and whose own `id` is an integer.
-async fn opaque_users() -> Service {
+pub(crate) async fn opaque_users() -> Service {
     let sdl = "interface Node { nodeId: ID! } type User implements Node { nodeId: ID!, id: Int! }
         type Query { node(id: ID!): Node, users: [User], userById(id: Int!): User }";
     let rows = json!([{ "__typename": "User", "nodeId": "WyJ1c2VycyIsNDcxMV0=", "id": 4711 }]);
@@ -16,7 +16,7 @@ async fn opaque_users() -> Service {
     finding(mock, "Query.userById", "id", &rows).start().await
 }
 
-async fn products(rows: Value) -> Service {
+pub(crate) async fn products(rows: Value) -> Service {
     let sdl = "type Product { sellerId: Int, name: String } type Query { products: [Product] } type Mutation { wipe: Product }";
     Mock::new(sdl).data(json!({ "products": rows })).start().await
 }
@@ -38,7 +38,7 @@ async fn a_link_from_a_column_to_opaque_ids_fails_and_its_fix_works() {
         assert!(report.contains("`Product.seller` found nothing"), "{report}");
         assert!(!report.replace(&users.url, "").replace(&products.url, "").contains("4711"), "{report}");
 
-        let fixed = Project::new(&format!("{services}[links.'Product.seller']\n{}", lines_in_helps(&report)));
+        let fixed = Project::new(&following(&(services + LINK), &report));
         fixed.run(LIVE).await.success();
         let answer = fixed.serve().await.ask("{ products { seller { localId } } }").await;
         answer.assert_data(json!({ "products": [{ "seller": { "localId": 4711 } }] }));
@@ -77,42 +77,6 @@ async fn a_link_to_a_connection_that_is_always_empty_fails() {
 }
 
 #[tokio::test]
-async fn a_lookup_that_finds_nothing_fails_and_its_fix_works() {
-    let sdl = "type Card { id: ID!, internalID: ID!, slug: String } type Query { cards: [Card], card(id: ID!): Card }";
-    let rows = json!([{ "id": "one", "internalID": "7", "slug": "a" }]);
-    for (key, fix) in [("internalID", "id_field = \"internalID\""), ("slug", "refetchable = false")] {
-        let service = finding(Mock::new(sdl).data(json!({ "cards": rows })), "Query.card", key, &rows).start().await;
-        let table = service.table("a", "types.Card.lookup = 'Query.card(id:)'\nid_types.'Card.internalID' = 'none'");
-        let report = Project::new(&table).run(LIVE).await.failure();
-        assert!(report.contains("`Query.card(id:)`") && report.contains(fix), "{report}");
-        Project::new(&(table + &lines_in_helps(&report))).run(LIVE).await.success();
-    }
-}
-
-#[tokio::test]
-async fn a_join_in_the_wrong_dialect_fails_and_its_fix_works() {
-    let ours = json!([{ "id": "1" }]);
-    let owner = Mock::new("type User { id: ID! } type Query { users: [User], user(id: ID!): User }");
-    let owner = finding(owner.data(json!({ "users": ours })), "Query.user", "id", &ours).start().await;
-    let sdl = "interface Node { id: ID! } type User implements Node { id: ID!, karma: Int } type Query { node(id: ID!): Node, top: User }";
-    let theirs = json!([{ "__typename": "User", "id": relay_id("User", 1) }]);
-    let other = finding(Mock::new(sdl).data(json!({ "top": theirs[0] })), "Query.node", "id", &theirs).start().await;
-    let config = owner.table("a", "owns = ['User']\ntypes.User.lookup = 'Query.user(id:)'") + &other.table("b", "");
-    let report = Project::new(&config).run(LIVE).await.failure();
-    assert_eq!(lines_in_helps(&report), "ids = \"relay\"\n", "{report}");
-    Project::new(&(config + "ids = 'relay'")).run(LIVE).await.success();
-}
-
-#[tokio::test]
-async fn a_service_that_is_never_cached_is_reported() {
-    let service = products(json!([])).await;
-    service.intercept(|_, reply: &dyn Fn() -> Reply| reply().with_header("cache-control", "no-store"));
-    let report = Project::new(&service.table("a", "")).run(LIVE).await.stderr;
-    assert!(report.contains("`a` is never cached"), "{report}");
-    assert_eq!(Project::new(&service.table("a", &lines_in_helps(&report))).run(LIVE).await.stderr, "");
-}
-
-#[tokio::test]
 async fn the_number_of_queries_is_bounded() {
     let types: String = (0..450).map(|n| format!("type T{n} implements Node {{ id: ID! }} ")).collect();
     let lists: String = (0..450).map(|n| format!("all{n}: [T{n}] ")).collect();
@@ -120,20 +84,4 @@ async fn the_number_of_queries_is_bounded() {
     let service = Mock::new(&sdl).start().await;
     let report = Project::new(&service.table("a", "")).run(LIVE).await.stderr;
     assert!(report.contains("ran out") && service.requests().len() < 450, "{report}");
-}
-
-#[tokio::test]
-async fn types_whose_keys_differ_fail_and_their_fix_keeps_them_apart() {
-    let start = async |list: &str, field: &str, key: &str| {
-        let sdl =
-            format!("type User {{ id: ID!, {field}: Int }} type Query {{ {list}: [User], {list}ById(id: ID!): User }}");
-        let rows = json!([{ "id": key }]);
-        finding(Mock::new(&sdl).data(json!({ list: rows })), &format!("Query.{list}ById"), "id", &rows).start().await
-    };
-    let (staff, players) = (start("staff", "room", "1").await, start("players", "karma", "p9").await);
-    let config = staff.table("a", "owns = ['User']\ntypes.User.lookup = 'Query.staffById(id:)'")
-        + &players.table("b", "types.User.lookup = 'Query.playersById(id:)'");
-    let report = Project::new(&config).run(LIVE).await.failure();
-    assert!(report.contains("ids of `User` that `b` returned"), "{report}");
-    Project::new(&(config + &lines_in_helps(&report))).run(LIVE).await.success();
 }
