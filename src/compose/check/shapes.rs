@@ -2,6 +2,7 @@
 
 use super::subjects::{item_type, stem_of_id};
 use crate::compose::read::{Definition, Member, Model};
+use crate::compose::reshape::lookup_shapes;
 use crate::graph::{Kind, plain_name, words_of};
 
 /// A query field, and its argument that may take a key.
@@ -20,23 +21,15 @@ impl LookupGuess<'_> {
 
 /// The query fields that take just an id and return `ty`. Those that take many ids come first.
 pub(crate) fn lookup_guesses<'a>(model: &'a Model<'_>, ty: &Definition, key: &Member) -> Vec<LookupGuess<'a>> {
-    let is_key = |argument: &&Member| {
+    let is_key = |argument: &Member| {
         let (takes, holds) = (argument.target(), key.target());
         let is_typed_alike = takes == holds || takes == "ID" || holds == "ID";
         let is_of_type = |stem: Vec<&str>| stem.is_empty() || plain_name(&stem) == plain_name(&words_of(&ty.own));
         let is_named_so = argument.own == key.own || stem_of_id(&argument.own).is_some_and(is_of_type);
-        is_typed_alike && is_named_so && !matches!(model.types[takes].kind, Kind::Input | Kind::Enum)
+        is_typed_alike && is_named_so && model.types[takes].kind != Kind::Enum
     };
-    let mut found = Vec::new();
-    for field in model.query().into_iter().flat_map(|query| &query.members).filter(|field| *field.target() == ty.own) {
-        for argument in field.arguments.iter().filter(is_key) {
-            let needs_no_more = field.arguments.iter().all(|other| other.own == argument.own || !other.is_required());
-            let is_flat = !field.own_type.item_type().is_list() && !argument.own_type.item_type().is_list();
-            if needs_no_more && is_flat && argument.own_type.is_list() == field.own_type.is_list() {
-                found.push(LookupGuess { field, argument });
-            }
-        }
-    }
+    let guesses = lookup_shapes(model, ty).map(|(field, argument)| LookupGuess { field, argument });
+    let mut found: Vec<_> = guesses.filter(|guess| is_key(guess.argument)).collect();
     // In `productsBySeller(ids:)` the ids are most likely not those of products.
     let is_by_other = |field: &Member| {
         let words = words_of(&field.own);

@@ -31,20 +31,27 @@ fn stem(name: &str) -> String {
     name.replace('_', "").to_ascii_lowercase().trim_end_matches('s').to_owned()
 }
 
+/// Each query field that returns `ty`, with each argument that could take its key, whatever their names.
+pub(crate) fn lookup_shapes<'a>(
+    model: &'a Model<'_>,
+    ty: &Definition,
+) -> impl Iterator<Item = (&'a Member, &'a Member)> {
+    let fields = model.query().into_iter().flat_map(|query| &query.members).filter(|field| *field.target() == ty.own);
+    fields.flat_map(|field| field.arguments.iter().map(move |key| (field, key))).filter(|(field, key)| {
+        let is_flat = !key.own_type.item_type().is_list() && !field.own_type.item_type().is_list();
+        is_flat
+            && key.own_type.is_list() == field.own_type.is_list()
+            && model.types[key.target()].kind != Kind::Input
+            && field.arguments.iter().all(|other| other.own == key.own || !other.is_required())
+    })
+}
+
 /// The coordinate of a lookup. Its argument must be named for the id, as any other would find nothing, silently.
 pub(crate) fn likely_lookup(model: &Model<'_>, ty: &Definition) -> Option<String> {
     let id = ty.member(id_field_of(model, ty)).filter(|id| can_hold_id(model, id))?;
     let names = [stem(&id.own), stem(&format!("{}{}", ty.own, id.own)), stem(&ty.own) + &stem(&id.own)];
     let query = model.query()?;
-    let lookups = query.members.iter().filter(|field| *field.target() == ty.own).filter_map(|field| {
-        let key = field.arguments.iter().find(|argument| names.contains(&stem(&argument.own)))?;
-        let is_flat = !key.own_type.item_type().is_list() && !field.own_type.item_type().is_list();
-        let fits = is_flat
-            && key.own_type.is_list() == field.own_type.is_list()
-            && model.types[key.target()].kind != Kind::Input
-            && field.arguments.iter().all(|other| other.own == key.own || !other.is_required());
-        if fits { Some((field, key)) } else { None }
-    });
+    let lookups = lookup_shapes(model, ty).filter(|(_, key)| names.contains(&stem(&key.own)));
     // A batch saves requests, unless it is a filter, whose other arguments may cut it to a page.
     let (field, key) = lookups.min_by_key(|(field, key)| match (key.own_type.is_list(), field.arguments.len()) {
         (true, 1) => 0,

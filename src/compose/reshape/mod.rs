@@ -16,7 +16,7 @@ use super::report::Report;
 use crate::compose::read::{federation, federation_1};
 use crate::config::Config;
 
-pub(crate) use identity::{can_fetch, likely_lookup, lookup_needed, with_lookup};
+pub(crate) use identity::{can_fetch, likely_lookup, lookup_needed, lookup_shapes, with_lookup};
 pub(crate) use lookups::NO_ID;
 pub(crate) use naming::with_root_prefix;
 pub(crate) use owners::NodeTypes;

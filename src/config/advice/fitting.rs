@@ -86,8 +86,7 @@ impl Config {
         let (mut choices, mut table): (Vec<Choice>, Option<Vec<String>>) = (Vec::new(), None);
         for line in help.lines() {
             let heading = line.strip_suffix("]:");
-            let further = heading.and_then(|it| it.strip_prefix(AND_UNDER));
-            if let Some(name) = further.or_else(|| line.strip_prefix('[')?.strip_suffix(']')) {
+            if let Some(name) = heading.and_then(|it| it.strip_prefix(AND_UNDER)) {
                 table = read_path(name);
             } else if let Some((sentence, name)) = heading.and_then(|it| it.split_once(UNDER)) {
                 table = read_path(name);
