@@ -23,6 +23,8 @@ impl Carrier {
         let Some(line) = only(lines)? else { return self.token_in_cookie(headers) };
         match line.split_at_checked("bearer ".len()) {
             Some((scheme, token)) if scheme.eq_ignore_ascii_case(b"bearer ") => Ok(Some(token.trim_ascii_start())),
+            // An app that has no token may send the word alone.
+            _ if line.eq_ignore_ascii_case(b"bearer") => self.token_in_cookie(headers),
             _ if self.header == AUTHORIZATION => Err(Flaw::NotBearer),
             _ => Ok(Some(line)),
         }
@@ -38,11 +40,12 @@ impl Carrier {
     }
 }
 
-/// An empty value is none, as that is what many apps send after signing out.
+/// An empty value is none, as that is what many apps send after signing out. A browser repeats a cookie that was set
+/// for two paths.
 fn only<'a>(mut values: impl Iterator<Item = &'a [u8]>) -> Result<Option<&'a [u8]>, Flaw> {
-    match (values.next(), values.next()) {
-        (_, Some(_)) => Err(Flaw::Several),
-        (None | Some([]), None) => Ok(None),
-        (value, None) => Ok(value),
+    let Some(first) = values.next() else { return Ok(None) };
+    if values.any(|other| other != first) {
+        return Err(Flaw::Several);
     }
+    Ok(Some(first).filter(|value| !value.is_empty()))
 }

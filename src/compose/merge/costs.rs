@@ -75,11 +75,7 @@ fn weight_in(directives: &DirectiveList) -> Result<Option<u64>, String> {
 fn list_size(model: &Model<'_>, field: &Member, directive: &Directive) -> Result<ListSize, String> {
     let given = |name| directive.specified_argument_by_name(name).filter(|value| !value.is_null());
     let names = |name| {
-        given(name)
-            .map(|value| items(value))
-            .unwrap_or_default()
-            .iter()
-            .map(|item: &Node<Value>| item.as_str().unwrap_or_default())
+        given(name).map(items).unwrap_or_default().iter().map(|item: &Node<Value>| item.as_str().unwrap_or_default())
     };
     let unknown = |name: &str| format!("`@listSize` names {}, which does not exist", excerpt(name));
     let mut slicing_arguments = Vec::new();

@@ -6,7 +6,7 @@ use apollo_compiler::ast::{DirectiveList, OperationType};
 use crate::compose::read::{AUTHENTICATED, Model, REQUIRES_SCOPES, items};
 use crate::compose::report::Report;
 use crate::config::{AuthRule, Config, Diagnostic};
-use crate::graph::{FieldKind, Graph, Guard, GuardId, Kind, Protection, TypeId};
+use crate::graph::{FieldDef, FieldKind, Graph, Guard, GuardId, Kind, Protection, Resolver, TypeId, Via};
 
 struct Gatherer<'g> {
     graph: &'g Graph,
@@ -24,6 +24,7 @@ pub(super) fn protection_of(config: &Config, models: &[Model<'_>], graph: &Graph
         }
     }
     if !gatherer.protection.guards.is_empty() {
+        gatherer.warn_of_other_ways_in(report);
         gatherer.spread();
     }
     gatherer.protection
@@ -33,6 +34,11 @@ fn add_all(known: &mut Vec<GuardId>, further: &[GuardId]) {
     known.extend(further);
     known.sort_unstable();
     known.dedup();
+}
+
+fn calls(resolver: &Resolver, field: &FieldDef) -> bool {
+    let Via::Field { own, .. } = &resolver.via else { return false };
+    field.sources.iter().any(|source| source.service == resolver.service && source.own == *own)
 }
 
 impl Gatherer<'_> {
@@ -57,7 +63,7 @@ impl Gatherer<'_> {
 
     fn add_directives(&mut self, model: &Model<'_>, report: &mut Report) {
         for ty in model.types.values() {
-            let Some(id) = self.graph.type_named(&ty.name).filter(|_| !ty.is_hidden) else { continue };
+            let Some(id) = self.graph.type_named(&ty.name) else { continue };
             // The config may hide an interface or a scalar, or turn a scalar into `ID`. Its guards still hold.
             let interfaces =
                 ty.related.iter().filter_map(|own| model.types.get(own)).filter(|it| it.kind == Kind::Interface);
@@ -140,7 +146,30 @@ impl Gatherer<'_> {
         Ok(())
     }
 
+    /// Joins call a lookup whoever the caller is, so a guard on that root field does not protect its type.
+    fn warn_of_other_ways_in(&self, report: &mut Report) {
+        let (graph, protection) = (self.graph, &self.protection);
+        let Some(query) = graph.root(OperationType::Query) else { return };
+        for (name, field) in &graph[query].fields {
+            let guards = protection.of_field(query, name);
+            if guards.is_empty() || matches!(field.kind, FieldKind::NodeById) {
+                continue;
+            }
+            for &ty in &graph[field.target].possible {
+                let is_lookup = graph[ty].resolvers.iter().any(|resolver| calls(resolver, field));
+                if is_lookup && !protection.implies(protection.of_type(ty), guards) {
+                    report.add(Diagnostic::warning(format!(
+                        "`Query.{name}` is protected, but `node`, links and joins fetch a `{}` through it for any \
+                         caller, unless that type is protected too",
+                        graph[ty].name
+                    )));
+                }
+            }
+        }
+    }
+
     /// Gives each field the guards of its parent, of the type that it returns, and of the root field that it calls.
+    /// `node` and `nodes` lead to the same objects, so each has the guards of both.
     fn spread(&mut self) {
         let (graph, query) = (self.graph, self.graph.root(OperationType::Query));
         for (index, def) in graph.types.values().enumerate() {
@@ -150,6 +179,10 @@ impl Gatherer<'_> {
                 let mut guards = [protection.of_type(ty), protection.of_type(field.target)].concat();
                 if let (FieldKind::LinkToRoot { field: called, .. }, Some(query)) = (&field.kind, query) {
                     guards.extend(protection.of_field(query, called).iter().chain(protection.of_type(query)));
+                }
+                if matches!(field.kind, FieldKind::NodeById) {
+                    let by_id = def.fields.iter().filter(|(_, other)| matches!(other.kind, FieldKind::NodeById));
+                    guards.extend(by_id.flat_map(|(other, _)| protection.of_field(ty, other)));
                 }
                 if !guards.is_empty() {
                     add_all(self.protection.of_fields.entry(ty).or_default().entry(name.clone()).or_default(), &guards);

@@ -26,7 +26,7 @@ pub(super) fn check_derived_fields(graph: &Graph, report: &mut Report) {
                 !protection.implies(protection.of_field(ty, name), protection.of_field(it.source.0, it.source.1))
             };
             if let Some(Derivation { how, source: (holder, source) }) =
-                derivations(graph, ty, name, field).into_iter().find(is_leak)
+                all_derivations(graph, ty, name, field).into_iter().find(is_leak)
             {
                 report.add(Diagnostic::error(format!(
                     "`{}.{name}` {how} `{}.{source}`, which is protected, so it must be protected at least as strongly",
@@ -35,6 +35,24 @@ pub(super) fn check_derived_fields(graph: &Graph, report: &mut Report) {
             }
         }
     }
+}
+
+/// A field that clients cannot see needs no guard of its own, so what it is made from counts for those made from it.
+fn all_derivations<'g>(graph: &'g Graph, ty: TypeId, name: &Name, field: &'g FieldDef) -> Vec<Derivation<'g>> {
+    let (mut found, mut next) = (derivations(graph, ty, name, field), 0);
+    while let Some(&Derivation { source: (holder, source), .. }) = found.get(next) {
+        next += 1;
+        let Some(def) = graph[holder].fields.get(source) else { continue };
+        if def.is_visible && graph[holder].is_visible {
+            continue;
+        }
+        for further in derivations(graph, holder, source, def) {
+            if found.iter().all(|known| known.source != further.source) {
+                found.push(Derivation { how: "is made, through a hidden field, from", ..further });
+            }
+        }
+    }
+    found
 }
 
 fn derivations<'g>(graph: &'g Graph, ty: TypeId, name: &Name, field: &'g FieldDef) -> Vec<Derivation<'g>> {

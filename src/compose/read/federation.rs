@@ -112,6 +112,7 @@ pub(crate) fn read_directives(model: &mut Model<'_>, report: &mut Report) {
         // These two have a spec of their own, which plain services follow too.
         enforced::adopt(model, |name| ["cost", "listSize"].contains(&name).then(|| name.to_owned()));
     }
+    enforced::warn_of_ignored_guards(model, has_machinery, report);
     // `_entities` trusts its caller, so clients must never reach it.
     if model.is_subgraph() || has_machinery {
         model.types.retain(|name, _| !MACHINERY.contains(&name.as_str()));
@@ -175,16 +176,8 @@ fn read_links(model: &mut Model<'_>, report: &mut Report) -> Vocabulary {
 
 /// Serving a field that the subgraph expects the router to guard would open it to everyone.
 fn refuse_unenforced(model: &Model<'_>, vocabulary: &Vocabulary, report: &mut Report) {
-    let members =
-        model.types.values().flat_map(|ty| &ty.members).flat_map(|member| member.arguments.iter().chain([member]));
-    let lists = model
-        .types
-        .values()
-        .map(|ty| &ty.directives)
-        .chain(members.map(|member| &member.directives))
-        .chain([&model.schema_directives]);
     let mut reported = HashSet::default();
-    for directive in lists.flat_map(|list| list.iter()) {
+    for directive in enforced::applied_in(model) {
         let feature = match vocabulary.meaning(&directive.name) {
             Some("override") if directive.specified_argument_by_name("label").is_some() => "override(label:)",
             Some(meaning) if !SUPPORTED.contains(&meaning) => meaning,

@@ -6,26 +6,41 @@
 use apollo_compiler::Name;
 use apollo_compiler::ast::{Field, OperationType};
 use foldhash::HashMap;
+use serde_json::Value;
 use smallvec::smallvec;
 
 use super::collect::{Collected, Collector, Set, Sets};
 use crate::budget::{Budget, Halt};
 use crate::config::Limits;
 use crate::fault::{Code, GatewayError};
-use crate::graph::{FieldCost, Graph, ListSize, TypeId};
+use crate::graph::{FieldCost, FieldDef, FieldKind, Graph, ListSize, Nature, TypeId};
 use crate::operation::{Input, Operation, Variables, Variant};
 
 const MUTATION_WEIGHT: u64 = 10;
 /// The arguments that say how long a list is, where no `@listSize` names others.
 const USUAL_SLICING: [&str; 4] = ["first", "last", "limit", "ids"];
+/// The lists of a connection that surely hold no more than its page.
+const PAGED_LISTS: [&str; 2] = ["edges", "nodes"];
 const STEPS_PER_FIELD: usize = 30;
 
 /// The length that a field's arguments give to lists in the object that it returns, as in a connection.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Page<'a> {
     length: u64,
-    /// If there are none, it is for all of that object's lists.
+    /// If there are none, it may be for any list in that object.
     fields: &'a [Name],
+}
+
+impl Page<'_> {
+    /// `unsaid` is the length that the list would have without this page.
+    fn length_of(self, list: &Name, unsaid: u64) -> u64 {
+        match self.fields {
+            [] if PAGED_LISTS.contains(&list.as_str()) => self.length,
+            [] => self.length.max(unsaid),
+            fields if fields.contains(list) => self.length,
+            _ => unsaid,
+        }
+    }
 }
 
 struct Estimator<'a> {
@@ -96,16 +111,21 @@ impl<'a> Estimator<'a> {
         let Some(def) = graph[ty].fields.get(&field.name) else { return Ok(0) };
         let declared = graph.costs.of_field(ty, &field.name);
         let list_size = declared.and_then(|declared| declared.list_size.as_ref());
-        let sliced = self.sliced_length(ty, field, list_size)?;
+        let sliced = self.sliced_length(ty, def, field, list_size)?;
         let (assumed, sized_fields) = list_size.map_or((None, &[][..]), |size| (size.assumed, &size.sized_fields[..]));
 
         let (mut count, mut inner_page, mut item) = (1_u64, None, &def.ty);
         if def.ty.is_list() && sized_fields.is_empty() {
-            let from_parent = page.filter(|page| page.fields.is_empty() || page.fields.contains(&field.name));
-            count = sliced.or(from_parent.map(|page| page.length)).or(assumed).unwrap_or(self.assumed_length);
+            let unsaid = assumed.unwrap_or(self.assumed_length);
+            count = sliced.unwrap_or_else(|| page.map_or(unsaid, |page| page.length_of(&field.name, unsaid)));
             item = item.item_type();
-        } else {
-            inner_page = sliced.or(assumed).map(|length| Page { length, fields: sized_fields });
+        } else if let Some(length) = sliced.or(assumed) {
+            inner_page = Some(Page { length, fields: sized_fields });
+        } else if let Some(Page { length, fields: [] }) = page
+            && graph[def.target].nature != Nature::Identified
+        {
+            // The list that the arguments are for may lie deeper.
+            inner_page = Some(Page { length: length.max(self.assumed_length), fields: &[] });
         }
         while item.is_list() {
             (count, item) = (count.saturating_mul(self.assumed_length), item.item_type());
@@ -146,13 +166,20 @@ impl<'a> Estimator<'a> {
     }
 
     /// The largest length that the field's slicing arguments ask for.
-    fn sliced_length(&self, ty: TypeId, field: &Field, size: Option<&ListSize>) -> Result<Option<u64>, GatewayError> {
+    fn sliced_length(
+        &self,
+        ty: TypeId,
+        def: &FieldDef,
+        field: &Field,
+        size: Option<&ListSize>,
+    ) -> Result<Option<u64>, GatewayError> {
         let mut lengths = Vec::new();
         match size.filter(|size| !size.slicing_arguments.is_empty()) {
             Some(size) => {
                 for path in &size.slicing_arguments {
                     let argument = self.argument(ty, field, &path[0])?;
-                    lengths.extend(argument.as_ref().and_then(|value| length_in(value, &path[1..])));
+                    let given = argument.as_ref().and_then(|value| length_in(value, &path[1..]));
+                    lengths.extend(given.or(self.length_in_link(def, &path[0], &path[1..])?));
                 }
                 if size.requires_one && lengths.len() != 1 {
                     let names: Vec<_> =
@@ -167,12 +194,44 @@ impl<'a> Estimator<'a> {
                 }
             }
             None => {
-                for name in USUAL_SLICING {
-                    lengths.extend(self.argument(ty, field, name)?.and_then(|value| length_in(&value, &[])));
+                for name in self.usual_slicing(def) {
+                    let given = self.argument(ty, field, name)?.and_then(|value| length_in(&value, &[]));
+                    lengths.extend(given.or(self.length_in_link(def, name, &[])?));
+                }
+                // A guess at what an argument means does not undercut what the service says.
+                if !lengths.is_empty() {
+                    lengths.extend(size.and_then(|size| size.assumed));
                 }
             }
         }
-        Ok(lengths.into_iter().max())
+        // Some servers take zero or less for "all".
+        let unsaid = size.and_then(|size| size.assumed).unwrap_or(self.assumed_length);
+        Ok(lengths.into_iter().map(|length| if length == 0 { unsaid } else { length }).max())
+    }
+
+    /// The usual arguments, also under the names that the config has given them.
+    fn usual_slicing<'d>(&'d self, def: &'d FieldDef) -> impl Iterator<Item = &'d str> {
+        let called = match (&def.kind, self.graph.root(OperationType::Query)) {
+            (FieldKind::LinkToRoot { field, .. }, Some(query)) => self.graph[query].fields.get(field).unwrap_or(def),
+            _ => def,
+        };
+        let arguments = called.sources.iter().flat_map(|source| &source.arguments);
+        let renamed = arguments.filter(|it| it.name != it.own && USUAL_SLICING.contains(&it.own.as_str()));
+        USUAL_SLICING.into_iter().chain(renamed.map(|it| it.name.as_str()))
+    }
+
+    /// The length that a link's `values` give to an argument.
+    fn length_in_link(&self, def: &FieldDef, argument: &str, path: &[Name]) -> Result<Option<u64>, Halt> {
+        let FieldKind::LinkToRoot { filling, .. } = &def.kind else { return Ok(None) };
+        let Some(line) = filling.parameters.iter().position(|name| name == argument) else { return Ok(None) };
+        let constants = filling.frame.join("null");
+        self.budget.spend(constants.len())?;
+        let whole: Option<Value> = constants.lines().nth(line).and_then(|json| serde_json::from_str(json).ok());
+        Ok(match whole.as_ref().and_then(|whole| path.iter().try_fold(whole, |value, name| value.get(name.as_str()))) {
+            Some(Value::Array(items)) => Some(items.len() as u64),
+            Some(Value::Number(number)) => Some(number.as_u64().unwrap_or(0)),
+            _ => None,
+        })
     }
 
     /// The weights of the arguments and input fields that are given.
@@ -206,7 +265,7 @@ impl<'a> Estimator<'a> {
     }
 }
 
-/// A negative number gives none, as some servers take it for "all".
+/// A negative number gives zero.
 fn length_in(value: &Input, path: &[Name]) -> Option<u64> {
     match (value, path) {
         (Input::Object(entries), [name, rest @ ..]) => {
@@ -214,7 +273,7 @@ fn length_in(value: &Input, path: &[Name]) -> Option<u64> {
         }
         (Input::List(items), []) => Some(items.len() as u64),
         (Input::Number(digits) | Input::WrittenNumber(digits), []) => {
-            digits.parse::<f64>().ok().filter(|length| *length >= 0.0).map(|length| length.ceil() as u64)
+            digits.parse::<f64>().ok().map(|length| length.ceil() as u64)
         }
         _ => None,
     }

@@ -39,6 +39,11 @@ impl InitPayload {
         for spelling in claim_header_names(settings).chain(service.claim_headers.keys()).cloned().chain(configured) {
             rules.insert(fold(&spelling), Rule { spelling, is_open_to_clients: false });
         }
+        // The gateway verifies one token, so no other may pass under its name.
+        if let Some(jwt) = &settings.auth.jwt {
+            let rule = Rule { spelling: jwt.header.clone(), is_open_to_clients: false };
+            rules.entry(fold(&jwt.header)).or_insert(rule).is_open_to_clients = false;
+        }
         Self(rules)
     }
 

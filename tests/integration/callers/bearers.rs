@@ -34,7 +34,7 @@ async fn a_bad_token_gets_401_and_its_cause_even_where_the_answer_is_cached() {
         assert_eq!(answer.header("www-authenticate"), Some("Bearer error=\"invalid_token\""));
         assert!(answer.text.contains(cause), "{cause}: {}", answer.text);
     }
-    assert_eq!(ask(&gateway, &[("authorization", &good), ("authorization", &good)]).await.status, 401);
+    assert_eq!(ask(&gateway, &[("authorization", &good), ("authorization", "Bearer x")]).await.status, 401);
     service.only_request();
 }
 
@@ -75,6 +75,8 @@ async fn a_token_may_be_in_another_header_or_a_cookie() {
     ask(&gateway, &[("cookie", &cookie)]).await.assert_data(json!({ "role": "cookie" }));
     ask(&gateway, &[("cookie", &cookie), ("x-token", &token("header"))]).await.assert_data(json!({ "role": "header" }));
     ask(&gateway, &[("cookie", "jwt=")]).await.assert_data(json!({ "role": null }));
+    ask(&gateway, &[("x-token", "Bearer ")]).await.assert_data(json!({ "role": null }));
+    ask(&gateway, &[("cookie", &format!("{cookie}; {cookie}"))]).await.assert_data(json!({ "role": "cookie" }));
     assert_eq!(ask(&gateway, &[("cookie", "jwt=x")]).await.status, 401);
     assert_eq!(ask(&gateway, &[("cookie", &cookie), ("cookie", "jwt=x")]).await.status, 401);
 }

@@ -7,12 +7,12 @@ const SDL: &str = r#"
     directive @listSize(assumedSize: Int, slicingArguments: [String!], sizedFields: [String!], requireOneSlicingArgument: Boolean = true) on FIELD_DEFINITION
     interface Pet { name: String } type Cat implements Pet { name: String toys: [Toy] } type Dog implements Pet { name: String best: Toy }
     type Toy { name: String } type Gem @cost(weight: "7") { name: String }
-    type Edge { node: Toy } type Page { edges: [Edge] tags: [Toy] total: Int @cost(weight: "2.5") }
+    type Edge { node: Toy } type Box { toys: [Toy] } type Page { edges: [Edge] tags: [Toy] box: Box total: Int @cost(weight: "2.5") }
     input Window { size: Int fuzzy: Boolean @cost(weight: "20") }
     type Query {
         page(first: Int, last: Int): Page
         preset(limit: Int = 4): [Toy]
-        toys: [Toy] grid: [[Toy]] pet: Pet gems: [Gem] @listSize(assumedSize: 3)
+        toys: [Toy] grid: [[Toy]] pet: Pet gems(first: Int): [Gem] @listSize(assumedSize: 3)
         sized(a: Int, b: Int): Page @listSize(slicingArguments: ["a", "b"], sizedFields: ["edges"])
         search(window: Window, exact: Boolean @cost(weight: "5")): [Toy] @listSize(slicingArguments: ["window.size"])
     }
@@ -31,6 +31,10 @@ async fn the_estimate_follows_page_sizes_and_the_directives() {
         ("{ page(first: 5) { edges { node { name } } } }", Value::Null, 1 + 5 * 2),
         ("query($n: Int = 2) { page(first: 1, last: $n) { edges { __typename } } }", json!({ "n": 100 }), 1 + 100),
         ("{ page(first: -1) { total edges { __typename } } }", Value::Null, 1 + 3 + 10),
+        ("{ page(first: 0) { edges { __typename } } }", Value::Null, 1 + 10),
+        ("{ page(first: 1) { tags { name } } }", Value::Null, 1 + 10),
+        ("{ page(first: 50) { tags { name } box { toys { name } } } }", Value::Null, 1 + 50 + 1 + 50),
+        ("{ gems(first: 1) { name } }", Value::Null, 3 * 7),
         ("{ preset { name } }", Value::Null, 4),
         ("{ toys { name } ...F grid { name } } fragment F on Query { toys { name } }", Value::Null, 10 + 100),
         (
@@ -86,4 +90,23 @@ async fn a_subgraphs_directives_count_under_their_imported_names_and_through_lin
     let broken = sdl.replace("assumedSize: 2", r#"slicingArguments: ["first"]"#);
     let said = Project::of_schemas(&[("s", &broken, "kind = 'federation'")], rest).run(&["check"]).await.failure();
     assert!(said.contains(r#"`@listSize` names "first", which does not exist"#), "{said}");
+}
+
+#[tokio::test]
+async fn a_length_counts_under_a_new_name_and_as_a_links_constant() {
+    let sdl = "type Row { key: Int } type Query { row: Row rows(key: Int, first: Int): [Row] }";
+    let rest = "[links]
+        'Row.many' = { to = 'Query.rows', args.key = 'key', values.take = 900 }
+        'Row.some' = { to = 'Query.rows', args.key = 'key' }
+        [limits]
+        cost = 1";
+    let gateway = Project::of_schemas(&[("s", sdl, "rename = { 'Query.rows(first:)' = 'take' }")], rest).serve().await;
+    for (query, cost) in [
+        ("{ rows(take: 500) { key } }", 500),
+        ("{ row { many { key } } }", 901),
+        ("{ row { some(take: 70) { key } } }", 71),
+    ] {
+        let answer = gateway.ask(query).await;
+        assert!(answer.text.contains(&format!("The estimated cost of {cost} ")), "{}", answer.text);
+    }
 }

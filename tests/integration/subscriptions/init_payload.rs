@@ -52,3 +52,11 @@ async fn repeated_headers_are_joined() {
     let _events = request.send().await.unwrap();
     assert_eq!(service.accept().await.1["headers"], json!({ "cookie": "a=1; b=2", "x-group": "a, b" }));
 }
+
+#[tokio::test]
+async fn no_unverified_token_passes_beside_the_one_that_is_read() {
+    let config = "[auth.jwt]\njwks_url = 'http://127.0.0.1:1/keys'";
+    let forged = json!({ "authorization": "", "headers": { "authorization": "Bearer forged" } });
+    let sent = payload(config, &[], forged).await.to_string();
+    assert!(!sent.contains("forged"), "{sent}");
+}

@@ -118,7 +118,7 @@ test('a protected key still serves joins', async (t) => {
   assert.deepEqual((await gateway.ask('{ post { author { id } } }')).data, { post: { author: null } });
 });
 
-const IMPORTS = ['@key', '@external', '@requires', '@shareable', { name: '@authenticated', as: '@signedIn' }, '@requiresScopes'];
+const IMPORTS = ['@key', '@external', '@requires', '@shareable', '@inaccessible', { name: '@authenticated', as: '@signedIn' }, '@requiresScopes'];
 
 test("a subgraph's directives hold on fields, types, scalars and interfaces, under any name", async (t) => {
   const sdl = v2(
@@ -179,4 +179,30 @@ test('a rule that would protect nothing is refused, and so is what the gateway c
   for (const sdl of ['type Query { me: String @policy(policies: [["a"]]) }', 'type Query { me(n: Int @signedIn): String }']) {
     assert.match((await runOnFiles('check', { north: v2(sdl, [...IMPORTS, '@policy']) }, JWT)).stderr, /does not enforce/);
   }
+});
+
+test('a rule on `node` holds for `nodes` too', async (t) => {
+  const { gateway } = await start(t, '[auth.rules."Query.node"]\nauthenticated = true');
+  const query = `{ nodes(ids: ["${globalId('people', 'User', 1)}"]) { ... on User { name } } }`;
+  assert.equal((await (await gateway.post({ query }, ANONYMOUS)).json()).errors[0].extensions.code, CODE);
+  assert.deepEqual(await (await gateway.post({ query }, SIGNED_IN)).json(), { data: { nodes: [{ name: 'Ada' }] } });
+});
+
+test('a protected field cannot be reached through a hidden one', async () => {
+  const north = v2('type Query { one: Staff } type Staff @key(fields: "id") { id: ID! pay: Int @signedIn }', IMPORTS);
+  const south = v2('type Staff @key(fields: "id") { id: ID! pay: Int @external tax: Int @requires(fields: "pay") @inaccessible }', IMPORTS);
+  const west = v2('type Staff @key(fields: "id") { id: ID! tax: Int @external net: Int @requires(fields: "tax") }');
+  const { stderr } = await runOnFiles('check', { north, south, west }, JWT);
+  assert.match(stderr, /`Staff.net` is made, through a hidden field, from `Staff.pay`/);
+});
+
+test('check warns of a protected lookup whose type is open, and of a guard that is left to its service', async () => {
+  const north = v2('type Query { user(id: ID!): User @signedIn } type User { id: ID! name: String }', IMPORTS);
+  const config = `types.User.lookup = "Query.user(id:)"\n${JWT}`;
+  assert.match((await runOnFiles('check', { north }, config)).stderr, /`Query.user` is protected, but/);
+  const closed = await runOnFiles('check', { north }, `${config}[auth.rules.User]\nauthenticated = true`);
+  assert.ok(closed.code === 0 && !closed.stderr.includes('is protected, but'), closed.stderr);
+
+  const own = 'directive @authenticated on FIELD_DEFINITION type Query { me: String @authenticated }';
+  assert.match((await runOnFiles('check', { north: own }, JWT)).stderr, /does not enforce the `@authenticated` of `north`/);
 });

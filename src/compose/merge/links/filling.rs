@@ -11,7 +11,7 @@ use crate::budget::Budget;
 use crate::compose::merge::model::{Declaration, MergedMember, MergedType};
 use crate::compose::read::{Definition, IdMark, Member};
 use crate::config::{Advice, Diagnostic, LinkArgument};
-use crate::graph::{InputCheck, Kind, LinkFilling, Mismatch, Slot};
+use crate::graph::{InputCheck, Kind, LinkFilling, LinkPlace, Mismatch, Slot};
 
 pub(super) type Entries<'c> = BTreeMap<&'c str, Given<'c>>;
 
