@@ -109,6 +109,7 @@ impl Stitched {
             caller: &Caller::anonymous(),
             uploads: None,
             deadline: tokio::time::Instant::now(),
+            is_watched: false,
             parts: None,
             tracks_nodes: settings.cache.enabled,
         };

@@ -10,6 +10,7 @@ use prometheus_client::metrics::counter::Counter;
 
 use super::stamps::Stamps;
 use super::tags::{Purge, Tag};
+use super::watchlist::Watchlist;
 
 const LONGEST_QUARANTINE: Duration = Duration::from_secs(24 * 3600);
 
@@ -22,6 +23,7 @@ pub(super) struct Clock {
     last_purges: OnceLock<Stamps>,
     /// When each quarantined service may be cached again. Purges also take turns by this lock.
     quarantines: Mutex<HashMap<Tag, Instant>>,
+    pub(super) watchlist: Mutex<Watchlist>,
     counter: Option<Counter>,
 }
 
@@ -47,6 +49,7 @@ impl Clock {
             relations: AtomicU64::new(0),
             last_purges,
             quarantines: Mutex::default(),
+            watchlist: Mutex::default(),
             counter,
         }
     }
@@ -69,13 +72,22 @@ impl Clock {
         if purge.is_total {
             self.last_total_purge.store(tick, Ordering::Relaxed);
         }
-        for tag in purge.tags_for(self.relations.load(Ordering::Relaxed)) {
+        let relations = self.relations.load(Ordering::Relaxed);
+        for tag in purge.tags_for(relations) {
             self.last_purges.get_or_init(Stamps::new).set(tag, tick);
         }
         // The clock moves last: whoever sees the new time also sees the stamps.
         self.now.store(tick, Ordering::Release);
+        drop(quarantines);
         if let Some(counter) = &self.counter {
             counter.inc();
+        }
+
+        let watchlist = self.watchlist.lock();
+        if purge.is_total {
+            watchlist.wake_all();
+        } else if !watchlist.is_empty() {
+            watchlist.wake(purge.tags_for(relations));
         }
     }
 
@@ -87,10 +99,12 @@ impl Clock {
                 .is_none_or(|stamps| !tags.iter().any(|&tag| stamps.may_be_purged_after(tag, since)))
     }
 
-    /// Whether a mutation of one of the services may have committed, unseen, after `start`.
-    pub(super) fn is_quarantined(&self, mut services: impl Iterator<Item = Tag>, start: Start) -> bool {
+    /// Until when a mutation of one of the services may commit unseen, if that is after `start`.
+    pub(super) fn quarantine_end(&self, services: impl Iterator<Item = Tag>, start: Start) -> Option<Instant> {
         let quarantines = self.quarantines.lock();
-        !quarantines.is_empty()
-            && services.any(|service| quarantines.get(&service).is_some_and(|&until| start.instant < until))
+        if quarantines.is_empty() {
+            return None;
+        }
+        services.filter_map(|service| quarantines.get(&service).copied()).filter(|&until| start.instant < until).max()
     }
 }

@@ -1,6 +1,6 @@
 //! What a read saw and what a write changed, in the terms of the graph. Tags are made from these.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use foldhash::{HashMap, HashSet};
 
@@ -47,6 +47,14 @@ pub(crate) struct Change {
     pub(crate) is_unbounded: bool,
     pub(crate) may_still_commit: bool,
     pub(crate) is_mutation: bool,
+}
+
+impl Dependencies {
+    /// When a read that began at `start` expires, if it lasts for `ttl` at most.
+    pub(super) fn expiry(&self, start: Instant, ttl: Duration) -> Instant {
+        let own = start + self.freshness.0.map_or(ttl, |time| time.min(ttl));
+        self.expires.map_or(own, |of_a_part| of_a_part.min(own))
+    }
 }
 
 impl Change {

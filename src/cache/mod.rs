@@ -14,6 +14,8 @@ mod parts;
 mod stamps;
 mod store;
 mod tags;
+mod watch;
+mod watchlist;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -31,6 +33,7 @@ pub(crate) use footprint::{Change, Dependencies, NodeKey, Parents};
 pub(crate) use parts::{Claim, PartFetch, Parts};
 pub(crate) use store::{Entry, Payload, Store};
 pub(crate) use tags::Purge;
+pub(crate) use watch::{Basis, Watch};
 
 /// A mutation's response carries this, and a read that sends it back sees that mutation on any instance.
 pub(crate) const AFTER: HeaderName = HeaderName::from_static("nodestitch-after");
@@ -86,10 +89,14 @@ impl Purges {
         })
     }
 
-    /// Empty stores for a graph, whose entries these purges concern. Each has its own half of `cache.max_size`, so
-    /// responses, which belong to one caller and seldom last, cannot push parts out.
-    pub(crate) fn new_stores(&self, graph: &Graph, settings: &CacheSettings) -> (Store, Option<Parts>) {
+    /// From now on, purges are for the entries and the watches of this graph.
+    pub(crate) fn follow(&self, graph: &Graph) {
         self.clock.relations.store(tags::relations_digest(graph), std::sync::atomic::Ordering::Relaxed);
+    }
+
+    /// Empty stores, whose entries these purges concern. Each has its own half of `cache.max_size`, so
+    /// responses, which belong to one caller and seldom last, cannot push parts out.
+    pub(crate) fn new_stores(&self, settings: &CacheSettings) -> (Store, Option<Parts>) {
         let store = |size| Store::new(settings, size, &self.clock);
         let (all, half) = (settings.max_size.0, settings.max_size.0 / 2);
         if settings.parts { (store(half), Some(Parts::new(store(half)))) } else { (store(all), None) }
@@ -97,5 +104,19 @@ impl Purges {
 
     pub(crate) fn now(&self) -> Start {
         self.clock.now()
+    }
+
+    /// What a read that began at `start` rests on. Without `found`, that is everything.
+    pub(crate) fn basis(&self, graph: &Graph, found: Option<&Dependencies>, start: Start, ttl: Duration) -> Basis {
+        Basis::new(&self.clock, graph, found, start, ttl)
+    }
+
+    /// Make it before the read that it is for, so that writes know of it.
+    pub(crate) fn watch(&self) -> Watch {
+        Watch::new(&self.clock)
+    }
+
+    pub(crate) fn is_watched(&self) -> bool {
+        !self.clock.watchlist.lock().is_empty()
     }
 }

@@ -12,6 +12,7 @@ use super::clock::{Clock, Start};
 use super::doorkeeper::Doorkeeper;
 use super::footprint::Dependencies;
 use super::tags::{Tag, of_entry, writing_services};
+use super::watch::Basis;
 use crate::config::CacheSettings;
 use crate::graph::{Graph, ServiceId};
 
@@ -48,7 +49,7 @@ impl Payload {
 pub(crate) struct Entry {
     pub(crate) payload: Arc<Payload>,
     pub(crate) expires: Instant,
-    tags: Box<[Tag]>,
+    tags: Arc<[Tag]>,
     start: Start,
     /// The latest time at which the entry was found valid. Only purges after that need a look.
     valid_at: AtomicU64,
@@ -67,6 +68,11 @@ impl Entry {
     /// Whether it has not expired, or did so no longer ago than `grace`.
     pub(crate) fn lasts(&self, now: Instant, grace: Duration) -> bool {
         self.expires.checked_add(grace).is_none_or(|end| now < end)
+    }
+
+    /// For a read that began at `start`, and found the entry valid.
+    pub(crate) fn basis(&self, start: Start) -> Basis {
+        Basis { tags: Some(Arc::clone(&self.tags)), start, expires: self.expires }
     }
 }
 
@@ -153,15 +159,14 @@ impl Store {
     ) -> Option<Arc<Entry>> {
         let tags = of_entry(graph, found);
         if !self.clock.is_unpurged(&tags, start.tick)
-            || self.clock.is_quarantined(writing_services(graph, found), start)
+            || self.clock.quarantine_end(writing_services(graph, found), start).is_some()
         {
             return None;
         }
         // These were written into buffers with room to spare.
         let earlier = earlier.iter().map(|piece| Bytes::copy_from_slice(piece)).collect();
         let payload = Arc::new(Payload::new(earlier, Bytes::copy_from_slice(body)));
-        let expires = start.instant + found.freshness.0.map_or(self.ttl, |time| time.min(self.ttl));
-        let expires = found.expires.map_or(expires, |of_a_part| of_a_part.min(expires));
+        let expires = found.expiry(start.instant, self.ttl);
         let entry =
             Arc::new(Entry { payload, tags: tags.into(), start, expires, valid_at: AtomicU64::new(start.tick) });
         // An entry that is too large would push out all the others first.

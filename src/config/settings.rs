@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -20,6 +21,7 @@ pub(crate) struct Settings {
     pub(crate) node: NodeSettings,
     pub(crate) auth: AuthSettings,
     pub(crate) cache: CacheSettings,
+    pub(crate) live: LiveSettings,
     pub(crate) limits: Limits,
     /// How often each caller may ask. Without it, there is no limit.
     pub(crate) rate_limit: Option<RateLimitSettings>,
@@ -179,6 +181,19 @@ pub(crate) struct CacheRule {
     pub(crate) by: Option<String>,
     /// For a mutation field: it changes the members or order of these types' lists, and of no others.
     pub(crate) lists: Option<Vec<String>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct LiveSettings {
+    /// The least time between two runs of a `@live` query. The writes within it lead to one new result.
+    pub(crate) interval: Time,
+}
+
+impl Default for LiveSettings {
+    fn default() -> Self {
+        Self { interval: Time(Duration::from_millis(100)) }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]

@@ -28,6 +28,8 @@ pub(crate) struct Context<'a> {
     pub(crate) deadline: Instant,
     /// Whether to note what the cache needs to know.
     pub(crate) tracks_nodes: bool,
+    /// Whether to tell what the response depends on even if it may not be stored.
+    pub(crate) is_watched: bool,
     /// Present if the run may store parts.
     pub(crate) parts: Option<PartAccess<'a>>,
 }

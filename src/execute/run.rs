@@ -15,7 +15,7 @@ use crate::budget::Halt;
 use crate::cache::{Change, Dependencies};
 use crate::graph::ServiceId;
 use crate::plan::{FieldId, ObjectPlan};
-use crate::upstream::{Answer, Body, FetchError};
+use crate::upstream::{Answer, Body, FetchError, Freshness};
 
 pub(crate) struct Outcome {
     /// The response's JSON; for one that was sent in pieces, its last piece.
@@ -25,7 +25,7 @@ pub(crate) struct Outcome {
     pub(crate) has_errors: bool,
     /// Services' headers to pass on.
     pub(crate) headers: HeaderMap,
-    /// Present if the response may be stored.
+    /// Present if the response may be stored, or if it is watched. Its freshness then tells which.
     pub(crate) dependencies: Option<Dependencies>,
     /// Whether it can be run again, and may then do without an error if it is planned without the cache in mind.
     pub(crate) identity_failed: bool,
@@ -264,10 +264,18 @@ impl<'a> Execution<'a> {
 
     /// The outcome of a query. A response that the budget leaves no time to track is sent, and not stored.
     async fn with_dependencies(&mut self, responded: Responded) -> Outcome {
-        let may_store = self.fetcher.context().tracks_nodes
-            && !responded.has_errors
-            && self.fetcher.receipts().returned.headers.is_empty();
-        let found = if may_store { self.compute(|fetcher| dependencies(fetcher)).await.ok().flatten() } else { None };
+        let (context, receipts) = (self.fetcher.context(), self.fetcher.receipts());
+        let may_store = !responded.has_errors
+            && receipts.returned.headers.is_empty()
+            && !receipts.freshness.forbids_storing()
+            && !self.fetcher.parts_used().needs_refresh;
+        let is_known = context.tracks_nodes && (may_store || context.is_watched);
+        let mut found = if is_known { self.compute(|fetcher| dependencies(fetcher)).await.ok() } else { None };
+        if let Some(found) = &mut found
+            && !may_store
+        {
+            found.freshness = Freshness::NO_STORE;
+        }
         Outcome { dependencies: found, ..self.outcome(responded) }
     }
 
@@ -297,8 +305,10 @@ impl<'a> Execution<'a> {
 
 pub(crate) async fn run_query<'a>(context: &'a Context<'a>) -> Outcome {
     let mut execution = Execution::new(context, true);
-    let responded = execution.read_whole().await.unwrap_or_else(Responded::from);
-    execution.with_dependencies(responded).await
+    match execution.read_whole().await {
+        Ok(responded) => execution.with_dependencies(responded).await,
+        Err(halt) => execution.outcome(halt.into()),
+    }
 }
 
 /// Calls `emit` with each piece but the last as soon as it is ready.
@@ -308,8 +318,10 @@ pub(crate) async fn run_in_pieces<'a>(
     emit: impl FnMut(Bytes, Opening<'_>),
 ) -> Outcome {
     let (mut execution, mut pieces) = (Execution::new(context, format != Format::Relay), Pieces::new(format));
-    let responded = execution.read_in_pieces(&mut pieces, emit).await.unwrap_or_else(|halt| pieces.halted(halt));
-    execution.with_dependencies(responded).await
+    match execution.read_in_pieces(&mut pieces, emit).await {
+        Ok(responded) => execution.with_dependencies(responded).await,
+        Err(halt) => execution.outcome(pieces.halted(halt)),
+    }
 }
 
 /// Runs the groups of root fields in order, each with its joins, and stops at one whose failure nulls the response.

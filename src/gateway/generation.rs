@@ -1,7 +1,9 @@
 //! One composed graph, with its services and caches. A reload replaces it whole.
 
 use futures_util::future::join_all;
+use tokio_util::sync::CancellationToken;
 
+use super::live::Feeds;
 use super::manifest::Manifest;
 use super::miss::Landed;
 use super::operations::Operations;
@@ -9,6 +11,7 @@ use crate::cache::{Flights, Parts, Purges, Store};
 use crate::compose::{Composed, SchemaText, compose, load_schema};
 use crate::config::{Config, Diagnostic, Error};
 use crate::graph::Graph;
+use crate::operation::Variant;
 use crate::upstream::Service;
 
 /// What a config comes to, before it serves.
@@ -30,6 +33,9 @@ pub(crate) struct Generation {
     pub(super) store: Option<Store>,
     pub(super) parts: Option<Parts>,
     pub(super) flights: Flights<Landed>,
+    pub(super) feeds: Feeds,
+    /// Cancelled when a reload has replaced it.
+    pub(super) retired: CancellationToken,
 }
 
 impl Blueprint {
@@ -72,10 +78,11 @@ impl Generation {
                 service.is_caching_known = std::sync::Arc::clone(&earlier.is_caching_known);
             }
         }
+        purges.follow(&blueprint.graph);
         let cache = &config.settings.cache;
         let (mut store, mut parts) = (None, None);
         if cache.enabled && !cache.ttl.0.is_zero() {
-            let stores = purges.new_stores(&blueprint.graph, cache);
+            let stores = purges.new_stores(cache);
             (store, parts) = (Some(stores.0), stores.1);
         }
         let differs = |old: &Self| old.config.settings != config.settings || old.schemas != schemas;
@@ -87,6 +94,8 @@ impl Generation {
             store,
             parts,
             flights: Flights::default(),
+            feeds: Feeds::default(),
+            retired: CancellationToken::new(),
             services,
             schemas,
             config,
@@ -98,8 +107,9 @@ impl Generation {
         self.services.iter().position(|service| service.name == name)
     }
 
-    /// Frees the caches of a generation that has been replaced.
+    /// Frees the caches of a generation that has been replaced, and sends its live queries on to the next.
     pub(super) fn retire(&self) {
+        self.retired.cancel();
         self.store.iter().chain(self.parts.iter().map(|parts| &parts.store)).for_each(Store::clear);
         self.operations.clear();
     }
@@ -110,8 +120,12 @@ impl Generation {
         (responses, bytes + self.parts.as_ref().map_or(0, |parts| parts.store.size().1))
     }
 
-    /// Other instances may cache even if this one does not.
-    pub(super) fn tracks_nodes(&self) -> bool {
+    /// Whether every operation is planned with the keys of its nodes. Other instances may cache even if this one does not.
+    pub(super) fn always_tracks_nodes(&self) -> bool {
         self.store.is_some() || self.config.settings.cache.redis_url.is_some()
+    }
+
+    pub(super) fn tracks_nodes(&self, variant: &Variant) -> bool {
+        self.always_tracks_nodes() || variant.is_watched
     }
 }

@@ -43,6 +43,7 @@ pub(super) struct Miss {
     waiting_since: Option<Instant>,
     /// How long ago what it takes from the cache may have expired.
     grace: Duration,
+    is_watched: bool,
 }
 
 /// A response, and what became of it in the cache.
@@ -57,7 +58,7 @@ pub(super) struct Landed {
 impl Miss {
     /// Boxed, as each future that it passes through would otherwise hold a copy.
     pub(super) fn new(run: Run, storing: Option<Storing>) -> Box<Self> {
-        Box::new(Self { run, storing, waiting_since: None, grace: Duration::ZERO })
+        Box::new(Self { run, storing, waiting_since: None, grace: Duration::ZERO, is_watched: false })
     }
 
     pub(super) async fn answer(mut self: Box<Self>) -> Reply {
@@ -97,7 +98,8 @@ impl Miss {
             grace_if_error: generation.config.settings.cache.stale_if_error.0,
         });
         Context {
-            tracks_nodes: self.storing.as_ref().is_some_and(|storing| storing.is_admitted),
+            tracks_nodes: self.is_watched || self.storing.as_ref().is_some_and(|storing| storing.is_admitted),
+            is_watched: self.is_watched,
             parts,
             ..self.run.context()
         }
@@ -143,17 +145,30 @@ impl Miss {
         self.run.budget.compute(look).await.unwrap_or(true)
     }
 
-    async fn fetch(mut self: Box<Self>) -> Landed {
+    async fn execute(&mut self) -> Outcome {
         let mut context = self.context();
         if let Some(since) = self.waiting_since {
             context.deadline -= since.elapsed();
         }
-        let (deadline, mut outcome) = (context.deadline, run_query(&context).await);
+        let (deadline, outcome) = (context.deadline, run_query(&context).await);
         // A key that the client did not select must not cost it the answer.
         if outcome.identity_failed && Box::pin(self.run.drop_identities()).await.is_ok() {
             let context = Context { tracks_nodes: false, deadline, ..self.run.context() };
-            outcome = Box::pin(run_query(&context)).await;
+            return Box::pin(run_query(&context)).await;
         }
+        outcome
+    }
+
+    /// Fetches for a live query, which must know what the response depends on even if that is not stored.
+    pub(super) async fn fetch_watched(mut self: Box<Self>) -> Outcome {
+        self.is_watched = true;
+        let outcome = self.execute().await;
+        self.store(&outcome, &[]).await;
+        outcome
+    }
+
+    async fn fetch(mut self: Box<Self>) -> Landed {
+        let outcome = self.execute().await;
         if outcome.has_errors
             && outcome.met_an_outage
             && let Some(reply) = self.expired_within(self.run.generation.config.settings.cache.stale_if_error.0)
@@ -168,32 +183,34 @@ impl Miss {
         landed
     }
 
-    /// Stores the response if it may be stored.
-    async fn land(&self, outcome: Outcome, earlier: Vec<Bytes>) -> Landed {
-        let (run, payload, mut entry) = (&self.run, Payload::new(earlier, outcome.body), None);
-        let stored_body = outcome.body_to_store.as_ref().unwrap_or(&payload.body);
-        let Generation { graph, store, .. } = &*run.generation;
-        if let (Some(storing), Some(store)) = (&self.storing, store)
-            && storing.is_admitted
-            && !outcome.needs_refresh
-        {
-            let mut was_overtaken = false;
-            if let Some(found) = &outcome.dependencies {
-                // `node` may reach any service, but an answer for which no credential was sent is everyone's.
-                let is_public = !found.services.is_empty() && !outcome.is_personal;
-                let key =
-                    if is_public { storing.key[..storing.public_length].into() } else { Arc::clone(&storing.key) };
-                let insert = || {
-                    run.budget.spend(found.nodes.len() * STEPS_PER_TAG + steps_for_bytes(payload.body.len())).ok()?;
-                    let entry = store.insert(&key, &payload.earlier, stored_body, graph, found, storing.start);
-                    was_overtaken = entry.is_none() && store.has_purged(graph, found, storing.start);
-                    entry
-                };
-                entry = run.budget.compute(insert).await;
-            }
-            let is_unstorable = entry.is_none() && !was_overtaken && !run.budget.has_batch_run_out();
-            run.planned.was_unstorable.store(is_unstorable, Ordering::Relaxed);
+    /// Stores the response if it may be stored. `earlier` are the pieces before its body.
+    async fn store(&self, outcome: &Outcome, earlier: &[Bytes]) -> Option<Arc<Entry>> {
+        let (run, Generation { graph, store, .. }) = (&self.run, &*self.run.generation);
+        let (storing, store) = (self.storing.as_ref()?, store.as_ref()?);
+        if !storing.is_admitted || outcome.needs_refresh {
+            return None;
         }
+        let (mut entry, mut was_overtaken) = (None, false);
+        if let Some(found) = outcome.dependencies.as_ref().filter(|found| !found.freshness.forbids_storing()) {
+            // `node` may reach any service, but an answer for which no credential was sent is everyone's.
+            let is_public = !found.services.is_empty() && !outcome.is_personal;
+            let key = if is_public { storing.key[..storing.public_length].into() } else { Arc::clone(&storing.key) };
+            let body = outcome.body_to_store.as_ref().unwrap_or(&outcome.body);
+            let insert = || {
+                run.budget.spend(found.nodes.len() * STEPS_PER_TAG + steps_for_bytes(body.len())).ok()?;
+                let entry = store.insert(&key, earlier, body, graph, found, storing.start);
+                was_overtaken = entry.is_none() && store.has_purged(graph, found, storing.start);
+                entry
+            };
+            entry = run.budget.compute(insert).await;
+        }
+        let is_unstorable = entry.is_none() && !was_overtaken && !run.budget.has_batch_run_out();
+        run.planned.was_unstorable.store(is_unstorable, Ordering::Relaxed);
+        entry
+    }
+
+    async fn land(&self, outcome: Outcome, earlier: Vec<Bytes>) -> Landed {
+        let entry = self.store(&outcome, &earlier).await;
         let reply = Reply {
             status: if outcome.cached_parts > 0 && !outcome.has_asked {
                 CacheStatus::Hit
@@ -203,12 +220,12 @@ impl Miss {
             cached_parts: outcome.cached_parts,
             payload: match &entry {
                 Some(entry) if outcome.body_to_store.is_none() => Arc::clone(&entry.payload),
-                _ => Arc::new(payload),
+                _ => Arc::new(Payload::new(earlier, outcome.body)),
             },
             headers: if outcome.headers.is_empty() { None } else { Some(Box::new(outcome.headers)) },
             has_errors: outcome.has_errors,
         };
-        Landed { reply, entry, was_cut_short: run.budget.has_batch_run_out() }
+        Landed { reply, entry, was_cut_short: self.run.budget.has_batch_run_out() }
     }
 
     fn status(&self, is_stored: bool) -> CacheStatus {

@@ -2,6 +2,7 @@
 
 mod batch;
 mod generation;
+mod live;
 mod manifest;
 mod miss;
 mod mutation;
@@ -14,6 +15,7 @@ mod reload;
 mod reply;
 mod request;
 mod run;
+mod saved;
 mod subscription;
 
 use std::sync::Arc;

@@ -36,7 +36,8 @@ impl Drop for Unfinished {
 }
 
 impl Gateway {
-    pub(crate) async fn mutate(&self, prepared: Prepared<'_>, caller: Caller) -> Result<Reply, RequestError> {
+    pub(crate) async fn mutate(&self, mut prepared: Prepared<'_>, caller: Caller) -> Result<Reply, RequestError> {
+        prepared.set_watched(self.shared.purges.is_watched());
         let (run, gateway) = (prepared.into_run(caller).await?, self.clone());
         let (graph, quarantine) = (&run.generation.graph, run.generation.config.settings.cache.quarantine.0);
         let purge = Some(Purge::of_unknown_outcome(graph, &run.planned.plan.services, quarantine));
@@ -108,12 +109,14 @@ impl Gateway {
         ));
     }
 
-    /// After a reload the graph may name things otherwise, or cache where the run's own did not.
-    /// A subscription may outlive it for days, so an event purges only the services that hold what it can name.
+    /// Purges for a run that could not name its changes. After a reload the graph may name things otherwise, or cache
+    /// where the run's own did not. With the cache off, the first live query may have come after the run was planned.
+    /// A subscription may go on like that for days, so an event purges only the services that hold what it can name.
     pub(super) fn purge_if_outdated(&self, run: &Run) {
-        let Some(current) = self.generation().ok().filter(|current| current.edition != run.generation.edition) else {
+        let Ok(current) = self.generation() else { return };
+        if current.edition == run.generation.edition && (run.tracks_nodes() || !self.shared.purges.is_watched()) {
             return;
-        };
+        }
         let (old, plan) = (&run.generation.graph, run.context().plan);
         let holders = plan
             .objects

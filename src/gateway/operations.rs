@@ -143,16 +143,20 @@ impl Operations {
 }
 
 impl Generation {
-    pub(super) fn known(&self, text: &str, name: Option<&str>) -> Option<Arc<Parsed>> {
-        Some(self.operations.parsed.get(&KeyRef(text, name))?.0)
-    }
-
-    pub(super) async fn parse(
+    pub(super) async fn parsed(
         &self,
         text: &str,
         name: Option<&str>,
         budget: &Budget,
     ) -> Result<Arc<Parsed>, RequestError> {
+        match self.operations.parsed.get(&KeyRef(text, name)) {
+            Some(Weighed(parsed, _)) => Ok(parsed),
+            // Boxed, so that the rare path does not make every request's future large.
+            None => Box::pin(self.parse(text, name, budget)).await,
+        }
+    }
+
+    async fn parse(&self, text: &str, name: Option<&str>, budget: &Budget) -> Result<Arc<Parsed>, RequestError> {
         let settings = &self.config.settings;
         let document = budget.compute(|| ClientDocument::parse(text, &settings.limits, budget)).await?;
         let validate = move || document.operation(&self.graph, &settings.limits, name, budget);
@@ -167,7 +171,12 @@ impl Generation {
                 let (variant, rejected) = (&Variant::default(), &Rejected::default());
                 only_plan = Some(self.plan(
                     &operation,
-                    Options { variant, tracks_nodes: self.tracks_nodes(), keeps_parts: self.parts.is_some(), rejected },
+                    Options {
+                        variant,
+                        tracks_nodes: self.tracks_nodes(variant),
+                        keeps_parts: self.parts.is_some(),
+                        rejected,
+                    },
                     budget,
                 )?);
             }
@@ -199,7 +208,7 @@ impl Generation {
         let plan_and_keep = || {
             let options = Options {
                 variant,
-                tracks_nodes: self.tracks_nodes(),
+                tracks_nodes: self.tracks_nodes(variant),
                 keeps_parts: self.parts.is_some(),
                 rejected: &Rejected::default(),
             };

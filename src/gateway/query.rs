@@ -20,8 +20,24 @@ use crate::upstream::{Caller, list_items, write_credentials};
 
 type Key = SmallVec<[u8; 256]>;
 
+/// How far a request wants the cache used.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum CacheUse {
+    Full,
+    /// It reads nothing from the cache, and stores what it fetches.
+    Refetch,
+    Bypass,
+}
+
+pub(super) enum Lookup {
+    /// With the time at which the entry was valid.
+    Hit(Arc<Entry>, Start),
+    Miss(Storing),
+    Bypassed,
+}
+
 /// The key holds all that the answer depends on, and is compared in full. Gives its length without credentials too.
-fn key_of(
+pub(super) fn key_of(
     prepared: &Prepared<'_>,
     planned: &PlannedOperation,
     caller: &Caller,
@@ -65,33 +81,20 @@ impl Gateway {
     ) -> Result<(Reply, Option<BoxStream<'static, Bytes>>), RequestError> {
         let planned = prepared.plan(format.is_some(), &caller).await?;
         let format = if planned.plan.is_incremental { format } else { None };
-        let purges = &self.shared.purges;
-        let asks = |directive: &str| {
-            list_items(&caller.headers, header::CACHE_CONTROL).any(|item| item.eq_ignore_ascii_case(directive))
-        };
-
-        let mut storing = None;
-        if let Some(store) = prepared.generation.store.as_ref()
-            && purges.is_in_sync()
-            && !asks("no-store")
-        {
-            let (key, public_length) = key_of(&prepared, &planned, &caller, format);
-            // In this order, so that the clock includes the purge that a receipt names.
-            let is_refetch = asks("no-cache") || !purges.has_seen(&caller.headers);
-            let start = purges.now();
-            let found = if is_refetch { None } else { find(store, &key, public_length, &planned, start) };
-            if let Some(entry) = found.as_ref().filter(|entry| entry.lasts(start.instant(), Duration::ZERO)) {
+        let storing = match self.look_up(&prepared, &planned, &caller, format, || self.cache_use(&caller)) {
+            Lookup::Hit(entry, _) => {
                 self.count_query(true);
                 let Payload { earlier, body, .. } = &*entry.payload;
                 let pieces =
                     format.map(|_| stream::iter(earlier.iter().chain([body]).cloned().collect::<Vec<_>>()).boxed());
-                return Ok((Reply::from_cache(entry), pieces));
+                return Ok((Reply::from_cache(&entry), pieces));
             }
-            let is_admitted = is_refetch || found.is_some() || store.admits(&key);
-            storing =
-                Some(Storing { key: key[..].into(), public_length, start, is_refetch, is_admitted, expired: found });
-            self.count_query(false);
-        }
+            Lookup::Miss(storing) => {
+                self.count_query(false);
+                Some(storing)
+            }
+            Lookup::Bypassed => None,
+        };
         // Boxed, so that a hit's future stays small.
         let fetch = async {
             let miss = Miss::new(prepared.bind(planned, caller).await?, storing);
@@ -101,6 +104,48 @@ impl Gateway {
             })
         };
         Box::pin(fetch).await
+    }
+
+    pub(super) fn cache_use(&self, caller: &Caller) -> CacheUse {
+        let asks = |directive: &str| {
+            list_items(&caller.headers, header::CACHE_CONTROL).any(|item| item.eq_ignore_ascii_case(directive))
+        };
+        if asks("no-store") {
+            CacheUse::Bypass
+        } else if asks("no-cache") || !self.shared.purges.has_seen(&caller.headers) {
+            CacheUse::Refetch
+        } else {
+            CacheUse::Full
+        }
+    }
+
+    pub(super) fn look_up(
+        &self,
+        prepared: &Prepared<'_>,
+        planned: &PlannedOperation,
+        caller: &Caller,
+        format: Option<Format>,
+        cache_use: impl FnOnce() -> CacheUse,
+    ) -> Lookup {
+        let purges = &self.shared.purges;
+        let store = match &prepared.generation.store {
+            Some(store) if purges.is_in_sync() => store,
+            _ => return Lookup::Bypassed,
+        };
+        let is_refetch = match cache_use() {
+            CacheUse::Bypass => return Lookup::Bypassed,
+            wanted => wanted == CacheUse::Refetch,
+        };
+        // Only now, so that the clock includes the purge that a receipt names.
+        let start = purges.now();
+        let (key, public_length) = key_of(prepared, planned, caller, format);
+        match if is_refetch { None } else { find(store, &key, public_length, planned, start) } {
+            Some(entry) if entry.lasts(start.instant(), Duration::ZERO) => Lookup::Hit(entry, start),
+            expired => {
+                let is_admitted = is_refetch || expired.is_some() || store.admits(&key);
+                Lookup::Miss(Storing { key: key[..].into(), public_length, start, is_refetch, is_admitted, expired })
+            }
+        }
     }
 
     fn count_query(&self, is_hit: bool) {

@@ -64,19 +64,19 @@ impl Gateway {
             None => Budget::new(&generation.config.settings.limits),
         };
         let document = budget.compute(|| self.shared.registered.document(&generation, request, &budget)).await?;
-        let name = request.operation_name.as_deref();
-        let parsed = match generation.known(document.text(), name) {
-            Some(parsed) => parsed,
-            // Boxed, so that the rare path does not make every request's future large.
-            None => Box::pin(generation.parse(document.text(), name, &budget)).await?,
-        };
+        let parsed = generation.parsed(document.text(), request.operation_name.as_deref(), &budget).await?;
         self.shared.registered.register(document);
         Ok(Prepared::new(generation, parsed, &request.variables, budget))
     }
 }
 
 impl<'r> Prepared<'r> {
-    fn new(generation: Arc<Generation>, parsed: Arc<Parsed>, raw_variables: &'r str, budget: Budget) -> Self {
+    pub(super) fn new(
+        generation: Arc<Generation>,
+        parsed: Arc<Parsed>,
+        raw_variables: &'r str,
+        budget: Budget,
+    ) -> Self {
         Self {
             generation,
             parsed,
@@ -100,6 +100,15 @@ impl<'r> Prepared<'r> {
 
     pub(crate) fn name(&self) -> Option<&str> {
         self.parsed.operation.name()
+    }
+
+    pub(crate) fn is_live(&self) -> bool {
+        self.parsed.operation.is_live()
+    }
+
+    /// Has the operation planned so that live queries can tell what it reads or changes, even with the cache off.
+    pub(super) fn set_watched(&mut self, is_watched: bool) {
+        self.variant.is_watched = is_watched && !self.generation.always_tracks_nodes();
     }
 
     pub(crate) fn attach(&mut self, uploads: Uploads, files: Vec<(String, String)>) {
@@ -126,8 +135,8 @@ impl<'r> Prepared<'r> {
         caller: &Caller,
     ) -> Result<Arc<PlannedOperation>, RequestError> {
         let planned = match &self.parsed.only_plan {
-            Some(planned) => Arc::clone(planned),
-            None => Box::pin(self.plan_variant(accepts_pieces)).await?,
+            Some(planned) if !self.variant.is_watched => Arc::clone(planned),
+            _ => Box::pin(self.plan_variant(accepts_pieces)).await?,
         };
         // That plan is for a caller who may see everything. It tells which guards can matter to any other.
         let guards = &self.generation.graph.protection.guards;
@@ -149,7 +158,8 @@ impl<'r> Prepared<'r> {
 
     async fn plan_variant(&mut self, accepts_pieces: bool) -> Result<Arc<PlannedOperation>, RequestError> {
         let variables = self.take_variables().await?;
-        self.variant = variables.variant(&self.parsed.operation, accepts_pieces)?;
+        let variant = variables.variant(&self.parsed.operation, accepts_pieces)?;
+        self.variant = Variant { is_watched: self.variant.is_watched, ..variant };
         self.variables = Some(variables);
         Ok(self.generation.variant(&self.parsed, &self.variant, &self.budget).await?)
     }
@@ -166,7 +176,7 @@ impl<'r> Prepared<'r> {
                 &generation.config.settings.limits,
                 &budget,
             )?;
-            generation.bind(&planned, &variables, &variant, generation.tracks_nodes(), &budget)
+            generation.bind(&planned, &variables, &variant, generation.tracks_nodes(&variant), &budget)
         };
         let (planned, bound) = budget.compute(bind).await?;
         if let Some(uploads) = &uploads {
@@ -225,11 +235,12 @@ impl Run {
     pub(super) async fn own_query(&self, text: &str, variables: &str) -> Result<Self, RequestError> {
         let generation = Arc::clone(&self.generation);
         let budget = self.budget.aside(&generation.config.settings);
-        let parsed = match generation.known(text, None) {
-            Some(parsed) => parsed,
-            None => generation.parse(text, None, &budget).await?,
-        };
+        let parsed = generation.parsed(text, None, &budget).await?;
         Prepared::new(generation, parsed, variables, budget).into_run(self.caller.clone()).await
+    }
+
+    pub(super) fn tracks_nodes(&self) -> bool {
+        self.generation.tracks_nodes(&self.variant)
     }
 
     /// The request's time starts now, unless it is a batch.
@@ -250,7 +261,8 @@ impl Run {
                 .budget
                 .batch_deadline()
                 .unwrap_or_else(|| Instant::now() + settings.server.request_timeout.0),
-            tracks_nodes: generation.tracks_nodes(),
+            tracks_nodes: self.tracks_nodes(),
+            is_watched: false,
             parts: None,
         }
     }

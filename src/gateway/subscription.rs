@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::StreamExt;
+use futures_util::stream::{BoxStream, StreamExt};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use tokio::sync::mpsc::{self, error::SendTimeoutError};
@@ -19,14 +19,18 @@ use crate::upstream::Caller;
 /// How long a full queue may stay full before its client counts as too slow.
 const PATIENCE: Duration = Duration::from_secs(5);
 
-/// A running subscription. Dropping it ends it, upstream too.
-pub(crate) struct Subscription(mpsc::Receiver<Event>);
+/// A running subscription or live query. Dropping it ends it, upstream too.
+pub(crate) struct Subscription(pub(super) BoxStream<'static, Event>);
 
 impl Subscription {
+    fn of_queue(mut queue: mpsc::Receiver<Event>) -> Self {
+        Self(futures_util::stream::poll_fn(move |context| queue.poll_recv(context)).boxed())
+    }
+
     /// Any event but [`Event::Next`] is the last.
     pub(crate) async fn next(&mut self) -> Event {
-        // The task says how it ends, so a channel that just closes means that it panicked.
-        self.0.recv().await.unwrap_or_else(|| Event::internal_error(true))
+        // Its task says how it ends, so a stream that just stops means that the task panicked.
+        self.0.next().await.unwrap_or_else(|| Event::internal_error(true))
     }
 }
 
@@ -66,7 +70,16 @@ impl Event {
 }
 
 impl Gateway {
-    pub(crate) async fn subscribe(&self, prepared: Prepared<'_>, caller: Caller) -> Result<Subscription, RequestError> {
+    /// Starts a subscription or a live query.
+    pub(crate) async fn subscribe(
+        &self,
+        mut prepared: Prepared<'_>,
+        caller: Caller,
+    ) -> Result<Subscription, RequestError> {
+        if prepared.is_live() {
+            return self.watch(prepared, caller).await;
+        }
+        prepared.set_watched(self.shared.purges.is_watched());
         let (run, gateway) = (prepared.into_run(caller).await?, self.clone());
         let (sender, receiver) = mpsc::channel(run.generation.config.settings.limits.subscription_queue);
         tokio::spawn(async move {
@@ -77,7 +90,7 @@ impl Gateway {
             };
             let _ = sender.send(last).await;
         });
-        Ok(Subscription(receiver))
+        Ok(Subscription::of_queue(receiver))
     }
 
     /// Gives the event that ends the subscription.
@@ -145,7 +158,7 @@ mod tests {
         let (sender, receiver) = mpsc::channel(1);
         assert!(sender.try_send(Event::Next(Bytes::new())).is_ok());
         drop(sender);
-        let mut subscription = Subscription(receiver);
+        let mut subscription = Subscription::of_queue(receiver);
         assert!(matches!(subscription.next().await, Event::Next(_)));
         let last = subscription.next().await;
         assert!(matches!(last, Event::Failed { errors, was_running: true } if errors.contains("INTERNAL_ERROR")));

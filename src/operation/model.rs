@@ -35,6 +35,8 @@ pub(crate) struct Variant {
     /// The value of each switch that was given; booleans are 0 and 1.
     pub(crate) switches: SmallVec<[Option<u32>; 4]>,
     pub(crate) is_incremental: bool,
+    /// Whether live queries need the keys of nodes, though no cache does.
+    pub(crate) is_watched: bool,
     /// The guards that the caller is known to pass, sorted. `None` plans for a caller who passes all.
     pub(crate) granted: Option<Vec<GuardId>>,
 }
@@ -46,6 +48,10 @@ impl Operation {
 
     pub(crate) fn name(&self) -> Option<&str> {
         self.definition.name.as_deref()
+    }
+
+    pub(crate) fn is_live(&self) -> bool {
+        self.kind() == OperationType::Query && self.definition.directives.has("live")
     }
 
     pub(crate) fn has_one_plan(&self) -> bool {

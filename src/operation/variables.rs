@@ -120,6 +120,16 @@ impl Variables {
         Ok(variant)
     }
 
+    /// A service's own definition of `@live` may have an `if`, as Envelop's does.
+    pub(crate) fn turn_live_off(&self, operation: &Operation) -> bool {
+        let condition = operation.definition.directives.get("live").and_then(|it| it.specified_argument_by_name("if"));
+        match condition.map(|value| &**value) {
+            Some(Value::Boolean(is_live)) => !is_live,
+            Some(Value::Variable(name)) => self.get(name) == Some(&Input::Boolean(false)),
+            _ => false,
+        }
+    }
+
     /// A literal, with its variables filled in. Gives `None` for a variable that was not given, which is not null.
     ///
     /// One large variable can be used in many places, so each copy is added to `total` before it is made.

@@ -181,6 +181,9 @@ impl Exchange<'_> {
             _ if files.is_some_and(|(_, files)| !files.is_empty()) => {
                 return Err(GatewayError::new(Code::BadRequest, "Only a mutation can take files").into());
             }
+            OperationType::Query if prepared.is_live() && self.accept.feed.is_some() => {
+                return Box::pin(self.subscribe(prepared, caller)).await;
+            }
             OperationType::Query => self.gateway.query(prepared, caller, multipart).await?,
             OperationType::Subscription => return Box::pin(self.subscribe(prepared, caller)).await,
         };

@@ -25,6 +25,24 @@ pub(crate) struct Metrics {
     pub(crate) cache_bytes: Gauge,
     pub(crate) cache_entries: Gauge,
     pub(crate) cache_in_sync: Gauge,
+    pub(crate) live_watchers: Gauge,
+    pub(crate) live_queries: Gauge,
+}
+
+/// Counts as one in a gauge for as long as it lives.
+pub(crate) struct Presence(Gauge);
+
+impl Presence {
+    pub(crate) fn new(gauge: &Gauge) -> Self {
+        gauge.inc();
+        Self(gauge.clone())
+    }
+}
+
+impl Drop for Presence {
+    fn drop(&mut self) {
+        self.0.dec();
+    }
 }
 
 fn latency_histogram() -> Histogram {
@@ -63,6 +81,8 @@ impl Metrics {
                 "0 while the cache is bypassed for want of Redis",
                 Gauge::default(),
             ),
+            live_watchers: add(all, "live_watchers", "Live queries that clients have open", Gauge::default()),
+            live_queries: add(all, "live_queries", "Those that differ, and so run apart", Gauge::default()),
             registry,
         }
     }

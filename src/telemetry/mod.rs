@@ -14,7 +14,7 @@ use tracing_subscriber::prelude::*;
 
 use crate::config::{LogFormat, TelemetrySettings};
 
-pub(crate) use metrics::{Metrics, ServiceMetrics};
+pub(crate) use metrics::{Metrics, Presence, ServiceMetrics};
 pub(crate) use traces::{Span, Traces};
 
 pub(crate) const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");

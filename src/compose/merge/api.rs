@@ -1,6 +1,6 @@
 //! The schema that clients see.
 
-use apollo_compiler::ast::{self, Definition as D, DirectiveList, OperationType};
+use apollo_compiler::ast::{self, Definition as D, DirectiveList, DirectiveLocation, OperationType};
 use apollo_compiler::schema::ExtendedType;
 use apollo_compiler::validation::Valid;
 use apollo_compiler::{Name, Node, Schema, name};
@@ -17,6 +17,11 @@ directive @defer(if: Boolean! = true, label: String) on FRAGMENT_SPREAD | INLINE
 
 "Sends the items of a list one by one, after the first `initialCount`."
 directive @stream(if: Boolean! = true, label: String, initialCount: Int = 0, useCustomizedBatch: Boolean = false) on FIELD
+"#;
+
+const LIVE: &str = r#"
+"Over a WebSocket or server-sent events, sends the query's result again whenever it changes."
+directive @live on QUERY
 "#;
 
 const ONE_OF: &str = r#""Exactly one field of the input must be given." directive @oneOf on INPUT_OBJECT"#;
@@ -54,7 +59,10 @@ pub(crate) fn api_schema(merged: &Merged<'_>, report: &mut Report) -> Valid<Sche
     document.definitions.push(D::SchemaDefinition(definition.into()));
     document.definitions.extend(merged.directives.iter().map(|directive| {
         let MergedMember { name, description, .. } = directive.signature.clone();
-        let (arguments, locations) = (inputs(&directive.signature.arguments), directive.locations.clone());
+        let (arguments, mut locations) = (inputs(&directive.signature.arguments), directive.locations.clone());
+        if name == "live" && !locations.contains(&DirectiveLocation::Query) {
+            locations.push(DirectiveLocation::Query);
+        }
         D::DirectiveDefinition(
             ast::DirectiveDefinition { description, name, arguments, repeatable: directive.is_repeatable, locations }
                 .into(),
@@ -63,6 +71,9 @@ pub(crate) fn api_schema(merged: &Merged<'_>, report: &mut Report) -> Valid<Sche
     document.definitions.extend(roots.into_iter().chain(others).filter_map(|ty| type_definition(ty, merged, report)));
 
     let mut builder = Schema::builder().parse(DELIVERY_DIRECTIVES, "gateway");
+    if merged.directives.iter().all(|directive| directive.signature.name != "live") {
+        builder = builder.parse(LIVE, "gateway");
+    }
     if document.definitions.iter().any(|definition| definition.directives().has("oneOf")) {
         builder = builder.parse(ONE_OF, "gateway");
     }

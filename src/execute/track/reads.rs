@@ -33,12 +33,8 @@ pub(super) struct Reads<'a> {
     listed: HashSet<TypeId>,
 }
 
-/// Gives `None` if a service or a rule forbids storing the response.
-pub(crate) fn dependencies(fetcher: &Fetcher<'_>) -> Result<Option<Dependencies>, Halt> {
+pub(crate) fn dependencies(fetcher: &Fetcher<'_>) -> Result<Dependencies, Halt> {
     let (context, receipts, parts) = (fetcher.context(), fetcher.receipts(), fetcher.parts_used());
-    if receipts.freshness.forbids_storing() || parts.needs_refresh {
-        return Ok(None);
-    }
     let mut reads = Reads::new(context.graph, None);
     reads.enter(fetcher.walk(), fetcher.root())?;
     let mut found = reads.found;
@@ -46,7 +42,7 @@ pub(crate) fn dependencies(fetcher: &Fetcher<'_>) -> Result<Option<Dependencies>
     found.services.clone_from(&receipts.services);
     found.nodes.extend(fetcher.asked());
     found.nodes.extend(context.bound.nodes.iter().map(|node| (node.ty, node.key_hash)));
-    Ok(Some(found).filter(|found| !found.freshness.forbids_storing()))
+    Ok(found)
 }
 
 impl<'a> Reads<'a> {

@@ -97,7 +97,8 @@ fn operation_directives<'a>(
     for service in services_of(work.drafts.fetches.iter().map(|fetch| fetch.provider)) {
         for &kind in &kinds {
             let mut applied = Vec::new();
-            for directive in written.iter() {
+            // A service that knows `@live` would answer with a stream. The gateway keeps the query live itself.
+            for directive in written.iter().filter(|directive| directive.name != "live" || !operation.is_live()) {
                 work.pay((1 + directive.arguments.len()) * size_of::<Variable>())?;
                 applied.extend(work.arguments.apply(directive, kind.into(), service).ok().flatten());
             }

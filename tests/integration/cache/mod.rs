@@ -7,6 +7,7 @@ mod fleet;
 mod floor;
 mod indirect;
 mod instances;
+mod live;
 mod market;
 mod model;
 mod parts;

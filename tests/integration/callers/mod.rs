@@ -4,5 +4,6 @@ mod bearers;
 mod claim_headers;
 mod issuer;
 mod key_sources;
+mod live;
 mod rate_limits;
 mod sockets;

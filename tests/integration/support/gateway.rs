@@ -97,6 +97,15 @@ impl Gateway {
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     }
 
+    /// Replaces the config, and waits until the new one serves. Give both `reload.watch = false`.
+    pub(crate) async fn reload_with(&self, config: &str) {
+        let count = || self.log().matches("reloaded").count();
+        let before = count();
+        self.project.write("gateway.toml", config);
+        self.signal("HUP");
+        eventually("the gateway has reloaded", async || count() > before).await;
+    }
+
     pub(crate) async fn exited(&self) -> ExitStatus {
         eventually("the gateway exits", async || self.child.lock().try_wait().unwrap().is_some()).await;
         self.child.lock().wait().unwrap()

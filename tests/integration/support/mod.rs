@@ -7,6 +7,7 @@ mod mock;
 mod project;
 mod server;
 mod shop;
+mod watcher;
 
 use std::sync::Once;
 use std::time::{Duration, Instant};
@@ -22,6 +23,7 @@ pub(crate) use self::mock::{Gate, Received, Reply, Service};
 pub(crate) use self::project::Project;
 pub(crate) use self::server::Server;
 pub(crate) use self::shop::Shop;
+pub(crate) use self::watcher::Watcher;
 
 /// How long a test waits for something that must happen. Only a failing test waits this long.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(60);

@@ -5,12 +5,12 @@
 use std::time::Duration;
 
 use tokio::task::JoinHandle;
-use xxhash_rust::xxh3::xxh3_64;
 
-use super::reads::{CALLERS, PRODUCTS, Read, USERS};
-use crate::cache::market::{add_review, delete_review, like_review, rate_review, request_as};
-use crate::cache::probe::{delete_product, rename_user, set_price, status};
-use crate::support::{Answer, Gate, Gateway, Service, Shop, Value, eventually, http_client};
+use super::dice::Dice;
+use super::reads::{CALLERS, Read, USERS};
+use crate::cache::market::request_as;
+use crate::cache::probe::status;
+use crate::support::{Answer, Gate, Gateway, Shop, Value, http_client};
 
 const STEPS: usize = 400;
 const STEPS_PER_RELOAD: usize = 110;
@@ -47,7 +47,7 @@ pub(super) struct Run<'a> {
     shop: &'a Shop,
     gateways: &'a [Gateway],
     configs: &'a [String],
-    random: u64,
+    dice: Dice,
     reads: Vec<(Visit, Held)>,
     write: Option<HeldWrite>,
     writes: usize,
@@ -63,7 +63,7 @@ impl<'a> Run<'a> {
             shop,
             gateways,
             configs,
-            random: seed,
+            dice: Dice(seed),
             reads: Vec::new(),
             write: None,
             writes: 0,
@@ -87,24 +87,19 @@ impl<'a> Run<'a> {
         self.tally
     }
 
-    fn below(&mut self, bound: usize) -> usize {
-        self.random = xxh3_64(&self.random.to_le_bytes());
-        (self.random % bound as u64) as usize
-    }
-
     fn visit_of(&mut self, read: Read) -> Visit {
-        Visit { read, caller: CALLERS[self.below(CALLERS.len())], instance: self.below(self.gateways.len()) }
+        Visit { read, caller: CALLERS[self.dice.below(CALLERS.len())], instance: self.dice.below(self.gateways.len()) }
     }
 
     async fn step(&mut self) {
         let all = Read::all();
-        let read = all[self.below(all.len())];
+        let read = all[self.dice.below(all.len())];
         let visit = self.visit_of(read);
-        match self.below(20) {
+        match self.dice.below(20) {
             0..10 => self.read(visit).await,
             10..12 => self.begin_read(visit).await,
             12 if !self.reads.is_empty() => {
-                let index = self.below(self.reads.len());
+                let index = self.dice.below(self.reads.len());
                 let visit = self.finish_read(index).await;
                 self.read(visit).await;
             }
@@ -211,29 +206,10 @@ impl<'a> Run<'a> {
         visit
     }
 
-    fn pick_write(&mut self) -> (&'a Service, String) {
-        let Shop { accounts, catalog, reviews, tables } = self.shop;
-        let (product, user, fresh) = (1 + self.below(PRODUCTS), 1 + self.below(USERS), 1000 + self.writes);
-        let input = format!(r#"{{ name: "New", price: {fresh}, sellerId: "{}" }}"#, Shop::user(user));
-        let ids: Vec<String> = tables.lock().reviews.iter().map(|row| row["id"].as_str().unwrap().into()).collect();
-        let (review, stars) = (ids.get(self.below(ids.len().max(1))), 1 + self.below(6));
-        match (self.below(20), review) {
-            (0..3, _) => (catalog, set_price(product, fresh)),
-            (3, _) => (catalog, format!("mutation {{ createProduct(input: {input}) {{ product {{ name }} }} }}")),
-            // Most pages are of the first products, and would have little to show without them.
-            (4, _) => (catalog, delete_product(product.max(3))),
-            (5, _) => (accounts, rename_user(user, &fresh.to_string())),
-            (6..10, Some(review)) => (reviews, rate_review(review, stars)),
-            (10..14, Some(review)) => (reviews, like_review(review)),
-            (14..16, Some(review)) => (reviews, delete_review(review)),
-            _ => (reviews, add_review(1 + product % 3, stars)),
-        }
-    }
-
     async fn begin_write(&mut self) {
         self.finish_write().await;
-        let (service, mutation) = self.pick_write();
-        let (caller, instance) = (CALLERS[1 + self.below(USERS)], self.below(self.gateways.len()));
+        let (service, mutation) = self.dice.pick_write(self.shop, self.writes);
+        let (caller, instance) = (CALLERS[1 + self.dice.below(USERS)], self.dice.below(self.gateways.len()));
         let states = |read: Read| CALLERS.map(|caller| (read, caller, read.expected(self.shop, caller)));
         let before = Read::all().into_iter().flat_map(states).collect();
         service.requests();
@@ -266,12 +242,7 @@ impl<'a> Run<'a> {
     async fn reload(&mut self) {
         let (instance, config) =
             (self.tally.reloads % self.gateways.len(), (self.tally.reloads + 1) % self.configs.len());
-        let gateway = &self.gateways[instance];
-        let count = || gateway.log().matches("reloaded").count();
-        let before = count();
-        gateway.project.write("gateway.toml", &self.configs[config]);
-        gateway.signal("HUP");
-        eventually("the gateway has reloaded", async || count() > before).await;
+        self.gateways[instance].reload_with(&self.configs[config]).await;
         self.history.push(format!("{instance} is reloaded with config {config}"));
         self.tally.reloads += 1;
     }

@@ -1,16 +1,15 @@
 //! [`graphql-transport-ws`](https://github.com/enisdenjo/graphql-ws/blob/master/PROTOCOL.md), and the legacy `graphql-ws` protocol.
 
+mod operation;
+
 use std::net::IpAddr;
-use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
 
-use apollo_compiler::ast::OperationType;
 use axum::extract::FromRequestParts;
 use axum::extract::ws::{CloseFrame, Message, WebSocket, WebSocketUpgrade};
 use axum::response::Response;
 use foldhash::HashMap;
-use futures_util::FutureExt;
 use http::request::Parts;
 use http::{HeaderName, HeaderValue, header};
 use serde::Deserialize;
@@ -28,9 +27,10 @@ use super::streams::KEEP_ALIVE;
 use crate::auth::Visitor;
 use crate::budget::movable;
 use crate::config::Limits;
-use crate::fault::{Code, GatewayError, RequestError};
-use crate::gateway::{Event, Gateway, Request};
+use crate::fault::{Code, GatewayError};
+use crate::gateway::{Event, Gateway};
 use crate::upstream::{Caller, Identity};
+use operation::{Outlet, Output, Report, run_operation};
 
 const MODERN: &str = "graphql-transport-ws";
 const LEGACY: &str = "graphql-ws";
@@ -49,35 +49,6 @@ struct Frame {
     kind: String,
     id: Option<Value>,
     payload: Option<Box<RawValue>>,
-}
-
-enum Report {
-    Event(Event),
-    /// A subscription that ended with its socket.
-    Interrupted,
-}
-
-/// What an operation has to say.
-struct Output {
-    id: Arc<str>,
-    /// Tells it from an earlier operation with the same id.
-    number: u64,
-    report: Report,
-}
-
-/// One operation's way to the socket.
-struct Outlet {
-    id: Arc<str>,
-    number: u64,
-    outputs: mpsc::Sender<Output>,
-    closing: CancellationToken,
-}
-
-impl Outlet {
-    async fn emit(&self, report: Report) {
-        // If the socket is gone, this task is about to be aborted.
-        let _ = self.outputs.send(Output { id: Arc::clone(&self.id), number: self.number, report }).await;
-    }
 }
 
 struct Session {
@@ -324,21 +295,12 @@ impl Session {
             return self.send_event(&id, Event::refused(&refusal, false)).await;
         }
         self.started += 1;
-        let (gateway, mut caller, outputs, number, key) =
-            (self.gateway.clone(), self.caller.clone(), self.outputs.clone(), self.started, Arc::clone(&id));
+        let (gateway, mut caller, number) = (self.gateway.clone(), self.caller.clone(), self.started);
         caller.span = gateway.shared.traces.as_ref().map(|traces| traces.request(&caller.headers));
-        let closing = self.closing.clone();
-        let task = tokio::spawn(movable(async move {
-            let outlet = Outlet { id, number, outputs, closing };
-            // An operation that died in silence would keep its client, and a shutdown, waiting.
-            let last = match AssertUnwindSafe(operate(&gateway, payload.get(), caller, &outlet)).catch_unwind().await {
-                Ok(Ok(last)) => last,
-                Ok(Err(refusal)) => Report::Event(Event::refused(&refusal, false)),
-                Err(_) => Report::Event(Event::internal_error(false)),
-            };
-            outlet.emit(last).await;
-        }));
-        self.running.insert(key, (number, AbortOnDropHandle::new(task)));
+        let outlet =
+            Outlet { id: Arc::clone(&id), number, outputs: self.outputs.clone(), closing: self.closing.clone() };
+        let task = tokio::spawn(movable(run_operation(gateway, payload, caller, outlet)));
+        self.running.insert(id, (number, AbortOnDropHandle::new(task)));
         Ok(())
     }
 
@@ -370,35 +332,4 @@ impl Session {
         };
         self.send(format!(r#"{{"id":{id},"type":"{kind}","payload":{payload}}}"#)).await
     }
-}
-
-async fn operate(gateway: &Gateway, json: &str, caller: Caller, outlet: &Outlet) -> Result<Report, RequestError> {
-    let (started, request) = (std::time::Instant::now(), Request::from_json(json.as_bytes())?);
-    let prepared = gateway.prepare(&request).await?;
-    let kind = prepared.kind();
-    let count = |has_errors| {
-        if let Some(metrics) = &gateway.shared.metrics {
-            metrics.request(kind.name(), if has_errors { "errors" } else { "ok" }, started.elapsed());
-        }
-    };
-    let reply = match kind {
-        OperationType::Query => gateway.query(prepared, caller, None).await?.0,
-        OperationType::Mutation => gateway.mutate(prepared, caller).await?,
-        OperationType::Subscription => {
-            let mut events = gateway.subscribe(prepared, caller).await?;
-            count(false);
-            let relaying = async {
-                loop {
-                    match events.next().await {
-                        event @ Event::Next(_) => outlet.emit(Report::Event(event)).await,
-                        last => return Report::Event(last),
-                    }
-                }
-            };
-            return Ok(outlet.closing.run_until_cancelled(relaying).await.unwrap_or(Report::Interrupted));
-        }
-    };
-    count(reply.has_errors);
-    outlet.emit(Report::Event(Event::Next(reply.payload.body.clone()))).await;
-    Ok(Report::Event(Event::Complete))
 }
