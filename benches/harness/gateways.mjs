@@ -21,6 +21,7 @@ const nodestitch = ({ cache = false, federation = false, tokens = false }) => ({
   const config = [
     `[server]\nlisten = "127.0.0.1:${port}"`,
     '[telemetry]\nlog_level = "error"\nmetrics = false',
+    ...(settings.connections ? [`[limits]\nconnections = ${settings.connections}`] : []),
     `[node]\nenabled = ${!federation}`,
     `[cache]\nenabled = ${cache}\nttl = "1h"`,
     ...(settings.maxSize ? [`max_size = "${settings.maxSize}"`] : []),
@@ -70,7 +71,7 @@ export const GATEWAYS = {
 
 /**
  * Starts a gateway in front of `services` and waits for its first answer. With `settings.signedIn` the peers forward
- * `authorization`, as nodestitch always does. `maxSize`, `rules` and `services` add to nodestitch's config.
+ * `authorization`, as nodestitch always does. `connections`, `maxSize`, `rules` and `services` add to nodestitch's config.
  */
 export async function startGateway(name, binaries, services, settings = {}) {
   const port = await freePort();

@@ -12,6 +12,8 @@ export const median = (values) => {
   return (sorted[Math.floor((sorted.length - 1) / 2)] + sorted[Math.floor(sorted.length / 2)]) / 2;
 };
 
+export const percentile = (sorted, share) => sorted[Math.floor((sorted.length - 1) * share)];
+
 /** Returns a function that keeps `gateway` under `workload` for some seconds and measures it. */
 function loadFor(gateway, workload, services) {
   const bodies = workload.requests(gateway.productId).map((request) => JSON.stringify(request));

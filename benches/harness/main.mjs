@@ -3,12 +3,13 @@ import { parseArgs } from 'node:util';
 import { compare, prepare } from './compare.mjs';
 import { GATEWAYS } from './gateways.mjs';
 import { install } from './install.mjs';
+import { measureLive } from './live.mjs';
 import { report } from './report.mjs';
 import { measureScaling } from './scaling.mjs';
 import { startServices } from './services.mjs';
 import { WORKLOADS } from './workloads.mjs';
 
-const ALL_WORKLOADS = [...Object.keys(WORKLOADS), 'scaling'];
+const ALL_WORKLOADS = [...Object.keys(WORKLOADS), 'scaling', 'live'];
 const USAGE = `Measures nodestitch beside other gateways. Markdown goes to standard output.
 Needs Linux, wrk, cargo and Node.js 20. Peers are installed in \${XDG_CACHE_HOME:-~/.cache}/nodestitch-bench.
 
@@ -61,13 +62,14 @@ async function hold({ name, gateways: names }, bench) {
 
 async function measure(jobs, bench) {
   const comparisons = {};
-  let scaling = [];
+  let [scaling, live] = [[], []];
   for (const { name, gateways } of jobs) {
     console.error(`${name}: ${gateways.join(', ')}`);
     if (name === 'scaling') scaling = await measureScaling(bench);
+    else if (name === 'live') live = await measureLive(bench);
     else comparisons[name] = await compare(WORKLOADS[name], gateways, bench);
   }
-  console.log(report(comparisons, scaling, bench));
+  console.log(report({ comparisons, scaling, live }, bench));
   const results = Object.values(comparisons).flatMap(({ byGateway }) => Object.entries(byGateway));
   return results.every(([gateway, result]) => isSound(gateway, result)) && scaling.every(({ costs }) => costs.every(({ failed }) => failed === 0));
 }

@@ -2,6 +2,7 @@
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import { GATEWAYS } from './gateways.mjs';
 import { HIVE_VERSION, requirePeer } from './install.mjs';
+import { QUERIES, WATCHERS } from './live.mjs';
 
 const UNCACHED = ['node', 'join', 'deep', 'first-time', 'mix'];
 const SPEED_TARGETS = [
@@ -24,6 +25,7 @@ const MEMORY_TARGETS = UNCACHED
   .map((workload) => ({ workload, ours: 'nodestitch', peer: 'hive', atMost: 1 }))
   .map((target) => ({ ...target, measure: 'peak memory', of: (result) => result.memory }));
 const GROWTH_AT_MOST = 12;
+const LIVE_TARGETS = { mebibytes: 500, p99: 250 };
 
 const number = (value, digits = 0) => value.toLocaleString('en-US', { minimumFractionDigits: digits, maximumFractionDigits: digits });
 const row = (cells) => `| ${cells.join(' | ')} |`;
@@ -99,7 +101,17 @@ function scalingRow({ title, sizes, costs: [small, large] }) {
   return [title, sizes.map((size) => number(size)).join(' → '), ...cells('milliseconds', 2), ...cells('memory', 1), result];
 }
 
-export function report(comparisons, scaling, options) {
+function liveSection(rows) {
+  const header = ['Over', 'Watchers of a write', 'p50 ms', 'p99 ms', 'Fetches for a write', 'With one watcher a query', 'Peak MiB', 'KiB a watcher', 'Result'];
+  const cells = ({ transport, watchers, p50, p99, fetches, fetchesAlone, memory, kibibytesEach }) => [
+    ...[transport, number(watchers), number(p50, 1), number(p99, 1), number(fetches, 2), number(fetchesAlone, 2), number(memory, 1), number(kibibytesEach, 1)],
+    verdict(memory < LIVE_TARGETS.mebibytes && p99 <= LIVE_TARGETS.p99 && fetches <= fetchesAlone),
+  ];
+  const targets = `under ${LIVE_TARGETS.mebibytes} MiB, a p99 of at most ${LIVE_TARGETS.p99} ms,\nand no more fetches than with one watcher of each query`;
+  return `### Live queries\n\nWorkload \`live\`: ${number(WATCHERS)} watchers of ${QUERIES} queries. The targets are ${targets}.\n\n${table(header, rows.map(cells))}`;
+}
+
+export function report({ comparisons, scaling, live }, options) {
   const sections = [setting(options), ...Object.entries(comparisons).map(comparison)];
   const targets = targetRows(comparisons);
   if (targets.length > 0) sections.push('### Targets', table(['Work', 'Gateway', 'Against', 'Target', 'Measured', 'Result'], targets));
@@ -107,5 +119,6 @@ export function report(comparisons, scaling, options) {
     const header = ['Dimension', 'Size', 'CPU ms each', 'Growth', 'Peak MiB', 'Growth', `At most ${GROWTH_AT_MOST}×`];
     sections.push('### Ten times the work, cache off', table(header, scaling.map(scalingRow)));
   }
+  if (live.length > 0) sections.push(liveSection(live));
   return sections.join('\n\n');
 }

@@ -6,7 +6,7 @@ const NODE = `query Product($id: ID!) {
   node(id: $id) { id ... on Product { name description price inStock shippingDays } }
 }`;
 
-const RAISE = 'mutation Raise($id: ID!) { raisePrice(id: $id) { id price } }';
+export const RAISE = 'mutation Raise($id: ID!) { raisePrice(id: $id) { id price } }';
 
 export const JOIN = `query Products($first: Int!) {
   products(first: $first) { id name price inStock reviews { id rating body } }

@@ -1,7 +1,7 @@
 // Sets gateways up for the app workload. Each has services of its own, since another's writes would bypass its cache.
 import { startGateway } from '../gateways.mjs';
 import { assertEqualData, sameSpelling } from '../ids.mjs';
-import { warmUpSeconds } from '../load.mjs';
+import { percentile, warmUpSeconds } from '../load.mjs';
 import { cpuSeconds, scratchFile } from '../processes.mjs';
 import { startServices } from '../services.mjs';
 import { Client } from './client.mjs';
@@ -11,8 +11,6 @@ import { newShop } from './shop.mjs';
 const PROBES = 200;
 /** A cache is warm after some number of requests, however fast they come. The time limit is for slow gateways. */
 const CACHE_WARM_UP = { requests: 50_000, runLengths: 12 };
-
-const percentile = (sorted, share) => sorted[Math.floor((sorted.length - 1) * share)];
 
 async function measure({ gateway, services, client, connections }, seconds) {
   const spent = async () => ({ upstream: await services.requests(), gateway: cpuSeconds(gateway.pid), services: cpuSeconds(services.pid) });

@@ -1,7 +1,8 @@
 import { Suspense } from 'react';
 import { graphql, useLazyLoadQuery } from 'react-relay';
 import type { ProductPageQuery } from './__generated__/ProductPageQuery.graphql';
-import { formatPrice, formatStars } from './format';
+import { formatStars } from './format';
+import { Price } from './Price';
 import { ProductPicture } from './ProductPicture';
 import { Reviews } from './Reviews';
 import { Seller } from './Seller';
@@ -18,7 +19,6 @@ export function ProductPage({ id }: { id: string }) {
           ... on Product @alias(as: "product") {
             name
             description
-            priceCents
             averageRating
             ...ProductPicture_product
             ...Reviews_product
@@ -46,7 +46,9 @@ export function ProductPage({ id }: { id: string }) {
             </p>
           )}
           <p className="muted">{product.description}</p>
-          <p className="price">{formatPrice(product.priceCents)}</p>
+          <Suspense fallback={<p className="price">…</p>}>
+            <Price productId={id} />
+          </Suspense>
         </div>
       </section>
       <Reviews product={product} viewerId={viewer?.id} />

@@ -1,7 +1,14 @@
-// A Relay network layer for nodestitch: persisted or plain queries, @defer and @stream, and subscriptions.
+// A Relay network layer for nodestitch: persisted or plain queries, @defer and @stream, subscriptions and @live.
 import { createClient } from 'graphql-ws';
 import { meros } from 'meros/browser';
-import { Network, Observable, type GraphQLResponse, type RequestParameters, type Variables } from 'relay-runtime';
+import { getRequest, Network, Observable } from 'relay-runtime';
+import type { GraphQLResponse, GraphQLTaggedNode, RequestParameters, Variables } from 'relay-runtime';
+
+/** Wrap each `@live` query in this. Relay's hooks go by a mark that its compiler does not set. */
+export function live<Query extends GraphQLTaggedNode>(query: Query) {
+  Object.assign(getRequest(query).params.metadata, { live: true });
+  return query;
+}
 
 export function createNetwork(url: string) {
   const socket = createClient({ url: new URL(url, location.href).href.replace(/^http/, 'ws') });
@@ -19,25 +26,32 @@ export function createNetwork(url: string) {
     for await (const part of parts) if (part.json) deliver(part.body);
   }
 
-  return Network.create(
-    (request, variables) =>
-      Observable.create((sink) => {
-        const abort = new AbortController();
-        post(toBody(request, variables), abort.signal, sink.next).then(sink.complete, (error) => {
-          if (!abort.signal.aborted) sink.error(error);
-        });
-        return () => abort.abort();
-      }),
-    (request, variables) =>
-      Observable.create((sink) =>
-        // graphql-ws insists on a `query`. The gateway ignores an empty one beside a persisted id.
-        socket.subscribe({ ...toBody(request, variables), query: request.text ?? '' }, {
-          next: (payload) => sink.next(payload as GraphQLResponse),
-          error: (cause) => sink.error(new Error(`Subscription ${request.name} failed`, { cause })),
-          complete: sink.complete,
-        }),
-      ),
-  );
+  const overHttp = (request: RequestParameters, variables: Variables) =>
+    Observable.create<GraphQLResponse>((sink) => {
+      const abort = new AbortController();
+      post(toBody(request, variables), abort.signal, sink.next).then(sink.complete, (error) => {
+        if (!abort.signal.aborted) sink.error(error);
+      });
+      return () => abort.abort();
+    });
+
+  const overSocket = (request: RequestParameters, variables: Variables) =>
+    Observable.create<GraphQLResponse>((sink) => {
+      let hasResult = false;
+      // graphql-ws insists on a `query`. The gateway ignores an empty one beside a persisted id.
+      return socket.subscribe({ ...toBody(request, variables), query: request.text ?? '' }, {
+        next(payload) {
+          // Relay ends a query at a result without data. The gateway tries again, so the last good one stays.
+          if (request.metadata.live && hasResult && !payload.data) return console.warn(request.name, payload.errors);
+          hasResult = true;
+          sink.next(payload as GraphQLResponse);
+        },
+        error: (cause) => sink.error(new Error(`${request.name} failed`, { cause })),
+        complete: sink.complete,
+      });
+    });
+
+  return Network.create((request, variables) => (request.metadata.live ? overSocket : overHttp)(request, variables), overSocket);
 }
 
 function toBody({ id, text }: RequestParameters, variables: Variables) {

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import { globalId } from '../support/gateway.mjs';
 import { launchChromium, serveApp, startDemo } from './support/app.mjs';
+import { startRedis } from './support/redis.mjs';
 import { until } from './support/until.mjs';
 
 const productId = (key) => globalId('catalog', 'Product', key);
@@ -129,6 +130,40 @@ describe('the example app', () => {
       });
       assert.match(await reviews.last().innerText(), /Zofia.*Posted from afar/s);
     }));
+
+  test('shows a price that was changed on another instance, and ends the live query on leaving', async (t) => {
+    const redis = await startRedis(t, '');
+    const sides = [];
+    for (let count = 0; count < 2; count++) {
+      const gateway = await demo.startInstance({ NODESTITCH_CACHE__REDIS_URL: `redis://127.0.0.1:${redis.port}`, NODESTITCH_CACHE__TTL: '1h' });
+      const { url, stop } = await serveApp(count === 0 ? 'development' : 'production', gateway);
+      t.after(() => Promise.all([stop(), gateway.stop()]));
+      const metric = async (name) => Number(new RegExp(`^nodestitch_${name} (.*)`, 'm').exec(await (await fetch(`${gateway.origin}/metrics`)).text())[1]);
+      await until(() => metric('cache_in_sync'));
+      sides.push({ url, untilWatchers: (wanted) => until(async () => (await metric('live_watchers')) === wanted) });
+    }
+    const changePrice = async ({ page, click }, euros) => {
+      await page.getByLabel('New price').fill(euros);
+      await click('Change');
+    };
+    const [one, other] = sides;
+    await visit(productId(3), (first) => visit(productId(3), async (second) => {
+      await Promise.all(sides.map((side) => side.untilWatchers(1)));
+      await changePrice(first, '12.34');
+      await second.region('Product').getByText('€12.34').waitFor();
+      await changePrice(second, '56.78');
+      await first.region('Product').getByText('€56.78').waitFor();
+
+      for (const [{ page }, side] of [[first, one], [second, other]]) {
+        await page.evaluate('location.hash = "nothing"');
+        await side.untilWatchers(0);
+      }
+      // By now the store has all of the query, which would spare Relay the request for any other.
+      await first.page.goBack();
+      await one.untilWatchers(1);
+    }, other.url), one.url);
+    await one.untilWatchers(0);
+  });
 
   test('says so when an id names no product', async () => {
     for (const id of [productId(9999), globalId('accounts', 'User', 1), 'nonsense']) {

@@ -1,32 +1,13 @@
 // Two gateways that count together through a real Redis.
 import assert from 'node:assert/strict';
-import { spawn, spawnSync } from 'node:child_process';
-import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { test } from 'node:test';
-import { folderWith, startGateway } from '../support/gateway.mjs';
+import { startGateway } from '../support/gateway.mjs';
+import { freePorts } from './support/ports.mjs';
+import { startRedis } from './support/redis.mjs';
 import { until } from './support/until.mjs';
 
 const SHARING = 'sharing the rate limit through Redis';
 const USER = 'user gateway on >secret ~nodestitch:purges +eval +xadd +xread +xrevrange ~{nodestitch:purges}:rate:* +get +set +time';
-
-async function freePort() {
-  const server = createServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
-
-async function startRedis(t, settings, options = []) {
-  const port = await freePort();
-  const cwd = folderWith({ 'redis.conf': `bind 127.0.0.1\nport ${port}\nsave ''\n${settings}\n` });
-  const child = spawn('redis-server', ['redis.conf', ...options], { cwd, stdio: 'ignore' });
-  t.after(() => child.kill('SIGKILL'));
-  const command = (...words) => spawnSync('redis-cli', ['-p', port, ...words], { encoding: 'utf8' }).stdout.trim();
-  await until(() => command('PING') === 'PONG');
-  return { port, child, command };
-}
 
 async function startInstance(t, url) {
   const gateway = await startGateway(`[services.a]\nurl = "http://127.0.0.1:0"\nschema = "a.graphql"
@@ -68,7 +49,7 @@ test('they find the primary through a Sentinel', async (t) => {
 test('they share it in a cluster, from either node', async (t) => {
   const nodes = [];
   for (const slots of [[0, 8191], [8192, 16_383]]) {
-    const gossipPort = await freePort();
+    const [gossipPort] = await freePorts(1);
     const node = await startRedis(t, `cluster-enabled yes\ncluster-port ${gossipPort}`);
     node.command('CLUSTER', 'ADDSLOTSRANGE', ...slots);
     nodes[0]?.command('CLUSTER', 'MEET', '127.0.0.1', node.port, gossipPort);

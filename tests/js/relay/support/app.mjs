@@ -1,28 +1,19 @@
 // Runs examples/relay-app the way its README does: on the demo, compiled from `nodestitch schema`.
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
-import { once } from 'node:events';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { createServer } from 'node:net';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { chromium } from 'playwright-core';
 import { binary, startProcess } from '../../support/gateway.mjs';
+import { freePorts } from './ports.mjs';
 import { until } from './until.mjs';
 
 export const appFolder = fileURLToPath(new URL('../../../../examples/relay-app', import.meta.url));
 
-async function freePorts(count) {
-  const servers = Array.from({ length: count }, () => createServer().listen(0, '127.0.0.1'));
-  await Promise.all(servers.map((server) => once(server, 'listening')));
-  const ports = servers.map((server) => server.address().port);
-  await Promise.all(servers.map((server) => once(server.close(), 'close')));
-  return ports;
-}
-
-/** Starts the demo. `npmRun` runs one of the app's scripts against it. */
+/** Starts the demo. `npmRun` runs one of the app's scripts against it, and `startInstance` another gateway for its services. */
 export async function startDemo() {
   const manifest = join(appFolder, 'persisted.json');
   writeFileSync(manifest, '{}');
@@ -40,7 +31,9 @@ export async function startDemo() {
     const [id] = Object.entries(createRequire(import.meta.url)(manifest)).find(([, text]) => text.startsWith('query AppQuery'));
     return until(async () => (await (await gateway.post({ doc_id: id })).json()).data);
   };
-  return { gateway, npmRun, manifestLoaded };
+  const startInstance = (settings) =>
+    startProcess(['serve'], { cwd: join(appFolder, '../..'), env: { ...urls, NODESTITCH_PERSISTED_QUERIES__MANIFEST: manifest, ...settings } });
+  return { gateway, npmRun, manifestLoaded, startInstance };
 }
 
 /** Serves the app with its own Vite config: the sources in `development`, the build in `production`. */
