@@ -110,6 +110,7 @@ impl Stitched {
             uploads: None,
             deadline: tokio::time::Instant::now(),
             is_watched: false,
+            outlines: false,
             parts: None,
             tracks_nodes: settings.cache.enabled,
         };

@@ -28,6 +28,8 @@ mod plan;
 
 mod cache;
 
+mod insight;
+
 mod execute;
 
 mod auth;

@@ -3,10 +3,12 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GLOBAL_IDS, SERVICE_IDS } from './ids.mjs';
 import { peersFolder } from './install.mjs';
+import { pasted } from './paste.mjs';
 import { freePort, launch, scratchFile } from './processes.mjs';
 import { post, stitchingSdl, subgraphSdl, supergraphSdl, withoutFederation } from './services.mjs';
 import { BEARER, tokenTables } from './token.mjs';
 
+export const INSPECT_TOKEN = 'benchmark';
 const OWNS = { users: ['User'], products: ['Product'] };
 
 function relaySection({ name, sdl, alsoOwns = [] }) {
@@ -16,14 +18,16 @@ function relaySection({ name, sdl, alsoOwns = [] }) {
 
 const subgraphSection = (service) => `kind = "federation"\nschema = "${scratchFile(`${service.name}.graphql`, subgraphSdl(service))}"`;
 
-const nodestitch = ({ cache = false, federation = false, tokens = false }) => ({ binaries, services, port, settings }) => {
+const nodestitch = ({ cache = false, federation = false, tokens = false, inspects = false }) => ({ binaries, services, port, settings }) => {
   const section = federation ? subgraphSection : relaySection;
   const config = [
     `[server]\nlisten = "127.0.0.1:${port}"`,
+    ...(inspects ? [`inspect = true\ninspect_token = "${INSPECT_TOKEN}"`] : []),
     '[telemetry]\nlog_level = "error"\nmetrics = false',
     ...(settings.connections ? [`[limits]\nconnections = ${settings.connections}`] : []),
     `[node]\nenabled = ${!federation}`,
     `[cache]\nenabled = ${cache}\nttl = "1h"`,
+    ...(inspects ? [`verify = ${settings.verify ?? 0.01}`] : []),
     ...(settings.maxSize ? [`max_size = "${settings.maxSize}"`] : []),
     ...(settings.rules ? ['[cache.rules]', ...settings.rules] : []),
     ...services.flatMap((service) => [
@@ -32,7 +36,8 @@ const nodestitch = ({ cache = false, federation = false, tokens = false }) => ({
     ]),
     ...(tokens ? tokenTables(services) : []),
   ];
-  return launch(binaries.nodestitch, ['serve', '--config', scratchFile('gateway.toml', config.join('\n\n'))]);
+  const text = (settings.advice ?? []).reduce(pasted, config.join('\n\n'));
+  return launch(binaries.nodestitch, ['serve', '--config', scratchFile('gateway.toml', text)]);
 };
 
 function hive({ binaries, services, port, settings }) {
@@ -60,6 +65,7 @@ export const GATEWAYS = {
   nodestitch: { title: 'nodestitch', ...GLOBAL_IDS, launch: nodestitch({}) },
   'nodestitch-cache': { title: 'nodestitch, cache on', ...GLOBAL_IDS, launch: nodestitch({ cache: true }), caches: true },
   'nodestitch-described': { title: 'nodestitch, cache on, data described', ...GLOBAL_IDS, launch: nodestitch({ cache: true }), caches: true },
+  'nodestitch-inspected': { title: 'the same, with `inspect` and `verify = 0.01`', ...GLOBAL_IDS, launch: nodestitch({ cache: true, inspects: true }), caches: true },
   'nodestitch-verified': { title: 'nodestitch, token verified', ...GLOBAL_IDS, launch: nodestitch({ cache: true, tokens: true }), caches: true, authorization: BEARER },
   'nodestitch-forwarded': { title: 'nodestitch, token only forwarded', ...GLOBAL_IDS, launch: nodestitch({ cache: true }), caches: true, authorization: BEARER },
   'nodestitch-entities': { title: 'nodestitch over `_entities`', ...SERVICE_IDS, launch: nodestitch({ federation: true }) },
@@ -71,7 +77,7 @@ export const GATEWAYS = {
 
 /**
  * Starts a gateway in front of `services` and waits for its first answer. With `settings.signedIn` the peers forward
- * `authorization`, as nodestitch always does. `connections`, `maxSize`, `rules` and `services` add to nodestitch's config.
+ * `authorization`, as nodestitch always does. The other settings add to nodestitch's config.
  */
 export async function startGateway(name, binaries, services, settings = {}) {
   const port = await freePort();

@@ -1,5 +1,6 @@
 // The command line of benches/run.
 import { parseArgs } from 'node:util';
+import { followAdvice } from './app/advice.mjs';
 import { compare, prepare } from './compare.mjs';
 import { GATEWAYS } from './gateways.mjs';
 import { install } from './install.mjs';
@@ -9,7 +10,7 @@ import { measureScaling } from './scaling.mjs';
 import { startServices } from './services.mjs';
 import { WORKLOADS } from './workloads.mjs';
 
-const ALL_WORKLOADS = [...Object.keys(WORKLOADS), 'scaling', 'live'];
+const ALL_WORKLOADS = [...Object.keys(WORKLOADS), 'scaling', 'advice', 'live'];
 const USAGE = `Measures nodestitch beside other gateways. Markdown goes to standard output.
 Needs Linux, wrk, cargo and Node.js 20. Peers are installed in \${XDG_CACHE_HOME:-~/.cache}/nodestitch-bench.
 
@@ -62,15 +63,18 @@ async function hold({ name, gateways: names }, bench) {
 
 async function measure(jobs, bench) {
   const comparisons = {};
-  let [scaling, live] = [[], []];
+  let [scaling, advice, live] = [[], [], []];
   for (const { name, gateways } of jobs) {
     console.error(`${name}: ${gateways.join(', ')}`);
     if (name === 'scaling') scaling = await measureScaling(bench);
+    else if (name === 'advice') advice = await followAdvice(bench);
     else if (name === 'live') live = await measureLive(bench);
     else comparisons[name] = await compare(WORKLOADS[name], gateways, bench);
   }
-  console.log(report({ comparisons, scaling, live }, bench));
+  console.log(report({ comparisons, scaling, advice, live }, bench));
   const results = Object.values(comparisons).flatMap(({ byGateway }) => Object.entries(byGateway));
+  // Only the config that following the advice ends in must be right.
+  if (advice.length > 0) results.push(['nodestitch-inspected', advice.at(-2)]);
   return results.every(([gateway, result]) => isSound(gateway, result)) && scaling.every(({ costs }) => costs.every(({ failed }) => failed === 0));
 }
 

@@ -1,5 +1,6 @@
 // The results as Markdown, and the targets they are held to.
 import { availableParallelism, cpus, totalmem } from 'node:os';
+import { REQUESTS } from './app/advice.mjs';
 import { GATEWAYS } from './gateways.mjs';
 import { HIVE_VERSION, requirePeer } from './install.mjs';
 import { QUERIES, WATCHERS } from './live.mjs';
@@ -101,6 +102,13 @@ function scalingRow({ title, sizes, costs: [small, large] }) {
   return [title, sizes.map((size) => number(size)).join(' → '), ...cells('milliseconds', 2), ...cells('memory', 1), result];
 }
 
+function adviceSection(rounds) {
+  const header = ['Config', 'Parts from the cache', 'Upstream requests each', 'Stale reads', 'Found by verify', 'Leaks', 'Pieces of advice'];
+  const cells = ({ title, cached, upstream, stale, found, leaked, advice }) =>
+    [title, `${number(cached * 100, 1)}%`, number(upstream, 2), number(stale), number(found), number(leaked), number(advice.length)];
+  return `### Following the advice\n\nWorkload \`advice\`: ${number(REQUESTS)} requests of \`app\` for each row, from a cold cache.\n\n${table(header, rounds.map(cells))}`;
+}
+
 function liveSection(rows) {
   const header = ['Over', 'Watchers of a write', 'p50 ms', 'p99 ms', 'Fetches for a write', 'With one watcher a query', 'Peak MiB', 'KiB a watcher', 'Result'];
   const cells = ({ transport, watchers, p50, p99, fetches, fetchesAlone, memory, kibibytesEach }) => [
@@ -111,7 +119,7 @@ function liveSection(rows) {
   return `### Live queries\n\nWorkload \`live\`: ${number(WATCHERS)} watchers of ${QUERIES} queries. The targets are ${targets}.\n\n${table(header, rows.map(cells))}`;
 }
 
-export function report({ comparisons, scaling, live }, options) {
+export function report({ comparisons, scaling, advice, live }, options) {
   const sections = [setting(options), ...Object.entries(comparisons).map(comparison)];
   const targets = targetRows(comparisons);
   if (targets.length > 0) sections.push('### Targets', table(['Work', 'Gateway', 'Against', 'Target', 'Measured', 'Result'], targets));
@@ -119,6 +127,7 @@ export function report({ comparisons, scaling, live }, options) {
     const header = ['Dimension', 'Size', 'CPU ms each', 'Growth', 'Peak MiB', 'Growth', `At most ${GROWTH_AT_MOST}×`];
     sections.push('### Ten times the work, cache off', table(header, scaling.map(scalingRow)));
   }
+  if (advice.length > 0) sections.push(adviceSection(advice));
   if (live.length > 0) sections.push(liveSection(live));
   return sections.join('\n\n');
 }

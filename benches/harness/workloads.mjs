@@ -103,7 +103,7 @@ export const WORKLOADS = {
   },
   app: {
     title: "An app's traffic: signed-in callers, pages of lists, 5% writes",
-    gateways: ['nodestitch-described', 'nodestitch-cache', ...UNCACHED, 'tools-cache'],
+    gateways: ['nodestitch-described', 'nodestitch-inspected', 'nodestitch-cache', ...UNCACHED, 'tools-cache'],
     connections: 32,
     isApp: true,
   },

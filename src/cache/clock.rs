@@ -1,16 +1,18 @@
 //! The logical clock, by which purges and the starts of reads are ordered.
 
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{OnceLock, Weak};
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
 use parking_lot::Mutex;
 use prometheus_client::metrics::counter::Counter;
 
+use super::journal::Journal;
 use super::stamps::Stamps;
 use super::tags::{Purge, Tag};
 use super::watchlist::Watchlist;
+use super::writes::Writes;
 
 const LONGEST_QUARANTINE: Duration = Duration::from_secs(24 * 3600);
 
@@ -24,6 +26,8 @@ pub(super) struct Clock {
     /// When each quarantined service may be cached again. Purges also take turns by this lock.
     quarantines: Mutex<HashMap<Tag, Instant>>,
     pub(super) watchlist: Mutex<Watchlist>,
+    pub(super) journal: Mutex<Weak<Journal>>,
+    pub(super) writes: Writes,
     counter: Option<Counter>,
 }
 
@@ -50,6 +54,8 @@ impl Clock {
             last_purges,
             quarantines: Mutex::default(),
             watchlist: Mutex::default(),
+            journal: Mutex::default(),
+            writes: Writes::default(),
             counter,
         }
     }
@@ -68,11 +74,13 @@ impl Clock {
             let until = Instant::now() + Duration::from_millis(milliseconds).min(LONGEST_QUARANTINE);
             quarantines.entry(service).and_modify(|known| *known = until.max(*known)).or_insert(until);
         }
-        let tick = self.tick() + 1;
+        let (tick, relations) = (self.tick() + 1, self.relations.load(Ordering::Relaxed));
+        if let Some(journal) = self.journal.lock().upgrade() {
+            journal.record(purge, purge.tags_for(relations), tick);
+        }
         if purge.is_total {
             self.last_total_purge.store(tick, Ordering::Relaxed);
         }
-        let relations = self.relations.load(Ordering::Relaxed);
         for tag in purge.tags_for(relations) {
             self.last_purges.get_or_init(Stamps::new).set(tag, tick);
         }

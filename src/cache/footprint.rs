@@ -1,10 +1,12 @@
 //! What a read saw and what a write changed, in the terms of the graph. Tags are made from these.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use foldhash::{HashMap, HashSet};
 
-use crate::graph::{RelationId, ServiceId, TypeId};
+use super::outline::Outline;
+use crate::graph::{FieldRef, RelationId, ServiceId, TypeId};
 use crate::upstream::Freshness;
 
 /// A node's type, and the hash of its key.
@@ -31,10 +33,16 @@ pub(crate) struct Dependencies {
     pub(crate) freshness: Freshness,
     /// When the first of the cached parts in it expires.
     pub(crate) expires: Option<Instant>,
+    /// How many parts a response is made of, cached or not.
+    pub(crate) part_count: usize,
+    /// Present if something is to compare it with a later read.
+    pub(crate) outline: Option<Arc<Outline>>,
 }
 
 pub(crate) struct Change {
     pub(crate) service: ServiceId,
+    /// The field of the mutation or the subscription.
+    pub(crate) cause: Option<FieldRef>,
     pub(crate) nodes: HashSet<NodeKey>,
     /// Types that it could have made a node of.
     pub(crate) types: HashSet<TypeId>,
@@ -62,6 +70,7 @@ impl Change {
         let (nodes, types, whole_types, parents) = Default::default();
         Self {
             service,
+            cause: None,
             nodes,
             types,
             whole_types,

@@ -10,12 +10,16 @@ mod clock;
 mod doorkeeper;
 mod flights;
 mod footprint;
+mod hindsight;
+mod journal;
+mod outline;
 mod parts;
 mod stamps;
 mod store;
 mod tags;
 mod watch;
 mod watchlist;
+mod writes;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -30,10 +34,14 @@ pub(crate) use bus::Neighbour;
 pub(crate) use clock::Start;
 pub(crate) use flights::{Flights, Joined};
 pub(crate) use footprint::{Change, Dependencies, NodeKey, Parents};
+pub(crate) use hindsight::Hindsight;
+pub(crate) use journal::{Blow, Cause};
+pub(crate) use outline::{Mark, Outline};
 pub(crate) use parts::{Claim, PartFetch, Parts};
 pub(crate) use store::{Entry, Payload, Store};
-pub(crate) use tags::Purge;
+pub(crate) use tags::{Purge, Target};
 pub(crate) use watch::{Basis, Watch};
+pub(crate) use writes::{RunningWrite, WritesSoFar};
 
 /// A mutation's response carries this, and a read that sends it back sees that mutation on any instance.
 pub(crate) const AFTER: HeaderName = HeaderName::from_static("nodestitch-after");
@@ -114,6 +122,15 @@ impl Purges {
     /// Make it before the read that it is for, so that writes know of it.
     pub(crate) fn watch(&self) -> Watch {
         Watch::new(&self.clock)
+    }
+
+    /// It takes the place of any earlier one.
+    pub(crate) fn hindsight(&self, graph: &Graph) -> Hindsight {
+        Hindsight::new(&self.clock, graph)
+    }
+
+    pub(crate) fn begin_write(&self) -> RunningWrite {
+        self.clock.writes.begin()
     }
 
     pub(crate) fn is_watched(&self) -> bool {

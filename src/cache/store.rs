@@ -11,6 +11,7 @@ use moka::policy::EvictionPolicy;
 use super::clock::{Clock, Start};
 use super::doorkeeper::Doorkeeper;
 use super::footprint::Dependencies;
+use super::outline::Outline;
 use super::tags::{Tag, of_entry, writing_services};
 use super::watch::Basis;
 use crate::config::CacheSettings;
@@ -49,8 +50,10 @@ impl Payload {
 pub(crate) struct Entry {
     pub(crate) payload: Arc<Payload>,
     pub(crate) expires: Instant,
+    pub(crate) part_count: usize,
+    pub(crate) outline: Option<Arc<Outline>>,
     tags: Arc<[Tag]>,
-    start: Start,
+    pub(crate) start: Start,
     /// The latest time at which the entry was found valid. Only purges after that need a look.
     valid_at: AtomicU64,
 }
@@ -79,7 +82,8 @@ impl Entry {
 fn weight(key: &[u8], entry: &Entry) -> usize {
     let Payload { earlier, body, .. } = &*entry.payload;
     let pieces: usize = earlier.iter().map(|piece| piece.len() + 64).sum();
-    OVERHEAD + key.len() + pieces + body.len() + body.len() / LEAST_COMPRESSION + size_of_val(&*entry.tags)
+    let outline = entry.outline.as_deref().map_or(0, Outline::weight);
+    OVERHEAD + key.len() + outline + pieces + body.len() + body.len() / LEAST_COMPRESSION + size_of_val(&*entry.tags)
 }
 
 impl Store {
@@ -108,6 +112,20 @@ impl Store {
         let entry = self.entries.get(key).filter(|entry| self.is_valid(entry))?;
         self.admission.note_hit();
         Some(entry)
+    }
+
+    /// An entry that is valid and fresh. Looking at it does not count as a hit.
+    pub(crate) fn peek(&self, key: &[u8]) -> Option<Arc<Entry>> {
+        self.entries.get(key).filter(|entry| self.is_valid(entry) && entry.lasts(Instant::now(), Duration::ZERO))
+    }
+
+    pub(crate) fn remove(&self, key: &[u8]) {
+        self.entries.invalidate(key);
+    }
+
+    /// What a read rests on, whether or not it is stored.
+    pub(crate) fn basis(&self, graph: &Graph, found: &Dependencies, start: Start) -> Basis {
+        Basis::new(&self.clock, graph, Some(found), start, self.ttl)
     }
 
     /// Notes a miss, and says whether what is fetched for it is worth storing.
@@ -167,8 +185,15 @@ impl Store {
         let earlier = earlier.iter().map(|piece| Bytes::copy_from_slice(piece)).collect();
         let payload = Arc::new(Payload::new(earlier, Bytes::copy_from_slice(body)));
         let expires = found.expiry(start.instant, self.ttl);
-        let entry =
-            Arc::new(Entry { payload, tags: tags.into(), start, expires, valid_at: AtomicU64::new(start.tick) });
+        let entry = Arc::new(Entry {
+            payload,
+            part_count: found.part_count,
+            outline: found.outline.clone(),
+            tags: tags.into(),
+            start,
+            expires,
+            valid_at: AtomicU64::new(start.tick),
+        });
         // An entry that is too large would push out all the others first.
         let fits = weight(key, &entry) <= self.max_size.min(u32::MAX as usize);
         // A slow read must not replace what a later `no-cache` one stored.

@@ -68,6 +68,26 @@ struct Family {
 const LISTS: Family = Family { all: Of::Lists, wide: Of::WideLists, of_parent: Of::ListsOfParent };
 const DEPENDENTS: Family = Family { all: Of::Dependents, wide: Of::WideDependents, of_parent: Of::DependentsOfParent };
 
+/// What a purged tag stands for, as far as rules could narrow the purge.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Target {
+    Lists(TypeId),
+    /// What a `by` rule has left of them. Only the instance that ran the mutation can tell this.
+    ListsOfParent(TypeId),
+    Dependents(TypeId),
+    Other,
+}
+
+/// The tags of the lists and dependents that belong to no one parent.
+pub(super) fn wide_targets(graph: &Graph) -> impl Iterator<Item = (Tag, Target)> {
+    let tracked = (0..graph.types.len()).map(TypeId::new).filter(move |&ty| graph[ty].is_tracked());
+    tracked.flat_map(move |ty| {
+        let families = [(LISTS, Target::Lists(ty)), (DEPENDENTS, Target::Dependents(ty))];
+        let tag = move |of| Tag::new(of, &graph[ty].name);
+        families.into_iter().flat_map(move |(family, target)| [(tag(family.all), target), (tag(family.wide), target)])
+    })
+}
+
 /// Stands for a graph's `by` rules. Instances that differ in these cannot narrow each other's purges.
 pub(super) fn relations_digest(graph: &Graph) -> u64 {
     graph.relations.iter().fold(0, |digest, relation| digest ^ xxh3_64_with_seed(relation.coordinate.as_bytes(), 0))
@@ -123,6 +143,9 @@ fn writers_of(graph: &Graph, ty: TypeId) -> impl Iterator<Item = ServiceId> {
         .filter(move |&service| owner.is_none_or(|owner| owner == service))
 }
 
+/// The cause of a purge by the purge route. Any other is the coordinate of a mutation or a subscription.
+pub(super) const REQUEST: &str = "request";
+
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(from = "Published", into = "Published")]
 pub(crate) struct Purge {
@@ -134,6 +157,9 @@ pub(crate) struct Purge {
     for_older: Vec<Tag>,
     /// The [`relations_digest`] of its graph, if a `by` rule has narrowed it.
     relations: Option<u64>,
+    pub(super) cause: Option<String>,
+    /// Each tag of one parent, with the tag of all parents. Other instances are not told these.
+    pub(super) narrowed: Vec<(Tag, Tag)>,
 }
 
 /// A purge as instances exchange it. Version 0.1.0 knows no `only_older`, and so takes all of `tags`.
@@ -146,20 +172,22 @@ struct Published {
     only_older: Vec<Tag>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     relations: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    cause: Option<String>,
 }
 
 impl From<Purge> for Published {
-    fn from(Purge { mut tags, is_total, quarantines, mut for_older, relations }: Purge) -> Self {
+    fn from(Purge { mut tags, is_total, quarantines, mut for_older, relations, cause, .. }: Purge) -> Self {
         for_older.retain(|tag| !tags.contains(tag));
         tags.extend(&for_older);
-        Self { tags, is_total, quarantines, only_older: for_older, relations }
+        Self { tags, is_total, quarantines, only_older: for_older, relations, cause }
     }
 }
 
 impl From<Published> for Purge {
-    fn from(Published { mut tags, is_total, quarantines, only_older, relations }: Published) -> Self {
+    fn from(Published { mut tags, is_total, quarantines, only_older, relations, cause }: Published) -> Self {
         tags.retain(|tag| !only_older.contains(tag));
-        Self { tags, is_total, quarantines, for_older: only_older, relations }
+        Self { tags, is_total, quarantines, for_older: only_older, relations, cause, narrowed: Vec::new() }
     }
 }
 
@@ -168,8 +196,13 @@ impl Purge {
         Self { is_total: true, ..Self::default() }
     }
 
+    /// For the purge route to add to.
+    pub(crate) fn requested(is_total: bool) -> Self {
+        Self { is_total, cause: Some(REQUEST.to_owned()), ..Self::default() }
+    }
+
     pub(crate) fn of_change(graph: &Graph, change: &Change, quarantine: Duration) -> Self {
-        let mut purge = Self::default();
+        let mut purge = Self { cause: change.cause.map(|field| graph.coordinate(field)), ..Self::default() };
         purge.add_nodes(graph, change);
         change.whole_types.iter().for_each(|&ty| purge.add_type(graph, ty));
         if change.is_unbounded {
@@ -225,6 +258,7 @@ impl Purge {
         };
         match def.relations.iter().copied().flat_map(nodes).map(of_parent).collect::<Option<Vec<Tag>>>() {
             Some(narrow) if !narrow.is_empty() => {
+                self.narrowed.extend(narrow.iter().map(|&tag| (tag, all)));
                 self.tags.extend(narrow.into_iter().chain([Tag::new(family.wide, &def.name)]));
                 self.for_older.push(all);
                 self.relations = Some(relations_digest(graph));
@@ -251,6 +285,8 @@ impl Purge {
 
     /// Adds another purge. Past `most_tags`, the result is a total one, which needs none.
     pub(super) fn merge(&mut self, other: Self, most_tags: usize) {
+        let is_empty = self.tags.is_empty() && !self.is_total;
+        self.cause = if is_empty || self.cause == other.cause { other.cause } else { None };
         self.tags.extend(other.tags);
         self.tags.sort_unstable();
         self.tags.dedup();

@@ -17,7 +17,7 @@ pub(crate) struct Basis {
     /// `None` if that is not known, so that every purge concerns it.
     pub(super) tags: Option<Arc<[Tag]>>,
     /// The result reflects each purge before this.
-    pub(super) start: Start,
+    pub(crate) start: Start,
     /// When it should be read again, even without a purge.
     pub(crate) expires: Instant,
 }
@@ -40,6 +40,10 @@ impl Basis {
         let quarantine_end = clock.quarantine_end(writing_services(graph, found), start);
         let expires = quarantine_end.map_or(expires, |end| end.min(expires));
         Self { tags: Some(of_entry(graph, found).into()), start, expires }
+    }
+
+    pub(crate) fn weight(&self) -> usize {
+        size_of_val(self.tags.as_deref().unwrap_or_default())
     }
 
     pub(super) fn is_purged(&self, clock: &Clock) -> bool {

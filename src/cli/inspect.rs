@@ -5,13 +5,13 @@ use std::path::Path;
 use super::breaking::breaking_changes;
 use super::live::check_live;
 use super::{counted, print};
-use crate::budget::Budget;
 use crate::config::{Config, Diagnostic, Dialect, Error, SourceFile, read_text};
 use crate::fault::RequestError;
 use crate::gateway::Blueprint;
 use crate::id::{Buffer, IdParts};
-use crate::operation::{Variables, operation_names, parse_operation};
-use crate::plan::{Options, Rejected, describe};
+use crate::insight::plan_to_show;
+use crate::operation::operation_names;
+use crate::plan::describe;
 
 pub(super) async fn check(config: &Config, against: Option<&Path>, is_live: bool) -> Result<(), Error> {
     let Blueprint { graph, mut warnings, manifest } = Blueprint::fetch(config).await?;
@@ -72,25 +72,8 @@ pub(super) async fn plan(
     let file = SourceFile::new(&path.display().to_string(), read_text(path)?);
     let (graph, settings) = (Blueprint::fetch(config).await?.graph, &config.settings);
     let plan_one = |name: Option<String>| -> Result<String, RequestError> {
-        let budget = &Budget::blocking(&settings.limits);
-        let operation = parse_operation(&graph, &settings.limits, &file.text, name.as_deref(), budget)?;
-        let mut variables = Variables::parse(variables.unwrap_or_default().as_bytes(), &settings.limits, budget)?;
-        variables.assume_switches(&operation);
-        if let Err(mut refusal) = variables.coerce(&graph.schema, &operation, budget) {
-            // A plan needs no values but those of its switches.
-            refusal.errors.retain(|fault| !fault.message.ends_with("was not given"));
-            if !refusal.errors.is_empty() {
-                return Err(refusal);
-            }
-        }
-        let (variant, rejected) = (variables.variant(&operation, true)?, Rejected::default());
-        let options = Options {
-            variant: &variant,
-            tracks_nodes: settings.cache.enabled,
-            keeps_parts: settings.cache.parts,
-            rejected: &rejected,
-        };
-        Ok(describe(&graph, &crate::plan::plan(&graph, &operation, options, budget)?))
+        let plan = plan_to_show(&graph, settings, &file.text, name.as_deref(), variables.unwrap_or_default())?;
+        Ok(describe(&graph, &plan).text)
     };
     let mut names = name.map_or_else(|| operation_names(&file.text), |name| vec![Some(name)]);
     names.resize(names.len().max(1), None);

@@ -9,26 +9,39 @@ use crate::config::{Config, Diagnostic, Error, Secret};
 use crate::gateway::Gateway;
 use crate::server::{Server, bind};
 
-/// Calls `on_ready` with the address once the first graph serves.
-pub(super) async fn serve(config: Config, on_ready: impl FnOnce(SocketAddr)) -> Result<(), Error> {
+/// Such as `http://127.0.0.1:4000`.
+pub(super) struct Origins {
+    public: String,
+    /// The same, unless there is `server.admin_listen`.
+    admin: String,
+}
+
+/// Calls `on_ready` once the first graph serves.
+pub(super) async fn serve(config: Config, on_ready: impl FnOnce(Origins)) -> Result<(), Error> {
     crate::telemetry::start_logging(&config.settings.telemetry);
     let mut signals =
         Signals::new().map_err(|error| Diagnostic::error(format!("cannot listen for signals: {error}")))?;
     let gateway = Gateway::without_graph(config.clone())?;
     let server = Server::start(&gateway)?;
     let (listener, address) = listen(&config, "listen", &config.settings.server.listen).await?;
+    let public = format!("{}://{address}", scheme(&config));
+    let mut origins = Origins { admin: public.clone(), public };
     if let Some(admin) = &config.settings.server.admin_listen {
         let (listener, address) = listen(&config, "admin_listen", admin).await?;
         server.accept(listener, true);
-        tracing::info!("metrics and purges are at http://{address}");
+        origins.admin = format!("http://{address}");
+        tracing::info!("metrics and purges are at {}", origins.admin);
     }
     server.accept(listener, false);
-    tracing::info!("listening on {}://{address}/graphql", scheme(&config));
+    tracing::info!("listening on {}/graphql", origins.public);
+    if config.settings.server.inspect {
+        tracing::info!("the cache can be inspected at {}/inspect", origins.admin);
+    }
 
     let loading = async {
         gateway.load().await?;
         tracing::info!("ready");
-        on_ready(address);
+        on_ready(origins);
         std::future::pending().await
     };
     let signalled = async {
@@ -65,6 +78,8 @@ async fn listen(config: &Config, key: &str, address: &str) -> Result<(TcpListene
 pub(super) async fn demo(mut config: Config) -> Result<(), Error> {
     // The URLs are changed below, and reading the file again would undo that.
     config.path = None;
+    let server = &mut Arc::make_mut(&mut config.settings).server;
+    (server.inspect, server.is_demo) = (true, true);
     for (name, router) in crate::demo::services() {
         let Some(service) = Arc::make_mut(&mut config.settings).services.get_mut(name) else { continue };
         let port = reqwest::Url::parse(&service.url.0).ok().and_then(|url| url.port()).unwrap_or(0);
@@ -80,12 +95,12 @@ pub(super) async fn demo(mut config: Config) -> Result<(), Error> {
     }
     let services: String =
         config.settings.services.iter().map(|(name, service)| format!("  {name:<9} {}\n", service.url.0)).collect();
-    let scheme = scheme(&config);
-    serve(config, |address| {
-        let (url, query) = (format!("{scheme}://{address}/graphql"), crate::demo::SAMPLE_QUERY);
+    serve(config, |Origins { public, admin }| {
+        let (url, query) = (format!("{public}/graphql"), crate::demo::SAMPLE_QUERY);
         let _ = super::print(&format!(
             "\nThe gateway is at {url}, where a browser gets GraphiQL. It stitches:\n\n{services}\n\
-             Try this twice, and watch the Cache-Status header:\n\n  curl -i {url} -H 'content-type: application/json' \\\n    -d '{{\"query\": \"{query}\"}}'\n\n"
+             Try this twice, and watch the Cache-Status header:\n\n  curl -i {url} -H 'content-type: application/json' \\\n    -d '{{\"query\": \"{query}\"}}'\n\n\
+             Then see what the cache did, and why, at {admin}/inspect\n\n"
         ));
     })
     .await

@@ -93,11 +93,8 @@ impl Checker<'_> {
             "must be a GraphQL field name",
         );
         self.redis();
-        self.require(
-            settings.cache.purge_token.as_ref().is_none_or(|token| !token.0.trim().is_empty()),
-            &["cache", "purge_token"],
-            "must not be empty",
-        );
+        self.tokens();
+        self.require((0.0..=1.0).contains(&settings.cache.verify), &["cache", "verify"], "must be from 0 to 1");
         self.url(settings.telemetry.otlp_endpoint.as_ref(), &["telemetry", "otlp_endpoint"], &["http", "https"]);
         self.require(
             settings.telemetry.trace_ratio.is_none_or(|ratio| (0.0..=1.0).contains(&ratio)),
@@ -109,6 +106,20 @@ impl Checker<'_> {
             !persisted.only || persisted.manifest.is_some(),
             &["persisted_queries", "only"],
             "needs a `manifest`",
+        );
+    }
+
+    fn tokens(&mut self) {
+        let (server, cache) = (&self.config.settings.server, &self.config.settings.cache);
+        let tokens =
+            [(["cache", "purge_token"], &cache.purge_token), (["server", "inspect_token"], &server.inspect_token)];
+        for (path, token) in tokens {
+            self.require(token.as_ref().is_none_or(|token| !token.0.trim().is_empty()), &path, "must not be empty");
+        }
+        self.require(
+            !server.inspect || server.admin_listen.is_some() || tokens.iter().any(|(_, token)| token.is_some()),
+            &["server", "inspect"],
+            "needs `server.admin_listen` or `server.inspect_token`, or any client could read the page",
         );
     }
 

@@ -42,8 +42,15 @@ pub(crate) struct ServerSettings {
     pub(crate) listen: String,
     /// Serves `listen` with TLS, in HTTP/2 and HTTP/1.1.
     pub(crate) tls: Option<TlsSettings>,
-    /// Moves `/metrics` and `/cache/purge` to this address.
+    /// Moves `/metrics`, `/inspect` and `/cache/purge` to this address.
     pub(crate) admin_listen: Option<String>,
+    /// Whether `/inspect` shows the traffic, why the cache misses, and advice. It needs `admin_listen` or a token.
+    pub(crate) inspect: bool,
+    /// The password of `/inspect`. Without this or `admin_listen`, that is `cache.purge_token`.
+    pub(crate) inspect_token: Option<Secret>,
+    /// The demo has nothing to hide, so its `/inspect` needs no token.
+    #[serde(skip)]
+    pub(crate) is_demo: bool,
     /// The origins whose pages may call the gateway, such as `"https://*.example.com"`, or `"*"` for any page, without
     /// cookies.
     pub(crate) cors_origins: Vec<String>,
@@ -71,6 +78,9 @@ impl Default for ServerSettings {
             listen: "127.0.0.1:4000".into(),
             tls: None,
             admin_listen: None,
+            inspect: false,
+            inspect_token: None,
+            is_demo: false,
             cors_origins: Vec::new(),
             init_headers: vec!["authorization".into()],
             graphiql: true,
@@ -114,6 +124,8 @@ pub(crate) struct CacheSettings {
     pub(crate) stale_while_revalidate: Time,
     /// For how long an expired entry stands in for a service that is down.
     pub(crate) stale_if_error: Time,
+    /// The share of hits, from 0 to 1, that are fetched again in the background to see whether they were stale.
+    pub(crate) verify: f64,
     /// How much a mutation purges.
     pub(crate) invalidation: Invalidation,
     /// How long a service goes uncached after a mutation that may still commit.
@@ -144,6 +156,7 @@ impl Default for CacheSettings {
             parts: true,
             stale_while_revalidate: seconds(0),
             stale_if_error: seconds(0),
+            verify: 0.0,
             invalidation: Invalidation::Lists,
             quarantine: seconds(5),
             purge_token: None,

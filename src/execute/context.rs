@@ -9,6 +9,7 @@ use crate::cache::{Parts, Start};
 use crate::config::Limits;
 use crate::fault::{Code, GatewayError};
 use crate::graph::{Graph, Provider, ServiceId};
+use crate::insight::{Comparison, PartHistory};
 use crate::operation::{Operation, Variables};
 use crate::plan::{Bound, Plan};
 use crate::upstream::{Caller, Service, Uploads};
@@ -30,6 +31,8 @@ pub(crate) struct Context<'a> {
     pub(crate) tracks_nodes: bool,
     /// Whether to tell what the response depends on even if it may not be stored.
     pub(crate) is_watched: bool,
+    /// Whether to outline the response and its parts, so that they can be compared with later ones.
+    pub(crate) outlines: bool,
     /// Present if the run may store parts.
     pub(crate) parts: Option<PartAccess<'a>>,
 }
@@ -46,6 +49,25 @@ pub(crate) struct PartAccess<'a> {
     /// How long ago a part may have expired, and how long if its service is down.
     pub(crate) grace: Duration,
     pub(crate) grace_if_error: Duration,
+    /// Hears of each miss, and of what is fetched for it.
+    pub(crate) history: Option<&'a PartHistory>,
+    /// For a run that checks the cache. Its parts go here, and none is read from the store or put in it.
+    pub(crate) comparison: Option<&'a Comparison>,
+}
+
+impl<'a> PartAccess<'a> {
+    pub(crate) fn comparing(cache: &'a Parts, comparison: &'a Comparison) -> Self {
+        Self {
+            cache,
+            start: cache.store.now(),
+            may_read: false,
+            may_wait: false,
+            grace: Duration::ZERO,
+            grace_if_error: Duration::ZERO,
+            history: None,
+            comparison: Some(comparison),
+        }
+    }
 }
 
 impl<'a> Context<'a> {

@@ -29,7 +29,8 @@ pub(crate) struct Outcome {
     pub(crate) dependencies: Option<Dependencies>,
     /// Whether it can be run again, and may then do without an error if it is planned without the cache in mind.
     pub(crate) identity_failed: bool,
-    /// How many parts came from the cache.
+    /// How many parts it has, and how many of them came from the cache.
+    pub(crate) part_count: usize,
     pub(crate) cached_parts: usize,
     pub(crate) has_asked: bool,
     /// Whether it holds anything that was read with the caller's credentials.
@@ -294,6 +295,7 @@ impl<'a> Execution<'a> {
             headers: returned.headers,
             dependencies: None,
             identity_failed,
+            part_count: parts.needed,
             cached_parts: parts.count,
             has_asked,
             is_personal,

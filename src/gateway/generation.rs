@@ -1,5 +1,8 @@
 //! One composed graph, with its services and caches. A reload replaces it whole.
 
+use std::cell::LazyCell;
+use std::sync::Arc;
+
 use futures_util::future::join_all;
 use tokio_util::sync::CancellationToken;
 
@@ -7,11 +10,14 @@ use super::live::Feeds;
 use super::manifest::Manifest;
 use super::miss::Landed;
 use super::operations::Operations;
+use super::verify::Verifier;
 use crate::cache::{Flights, Parts, Purges, Store};
 use crate::compose::{Composed, SchemaText, compose, load_schema};
 use crate::config::{Config, Diagnostic, Error};
 use crate::graph::Graph;
+use crate::insight::PartHistory;
 use crate::operation::Variant;
+use crate::telemetry::Traffic;
 use crate::upstream::Service;
 
 /// What a config comes to, before it serves.
@@ -34,6 +40,11 @@ pub(crate) struct Generation {
     pub(super) parts: Option<Parts>,
     pub(super) flights: Flights<Landed>,
     pub(super) feeds: Feeds,
+    /// Present if `cache.verify` is above zero and there is a store.
+    pub(super) verifier: Option<Arc<Verifier>>,
+    /// These two are present while `server.inspect` is on, the history only if parts are kept.
+    pub(super) traffic: Option<Arc<Traffic>>,
+    pub(super) history: Option<PartHistory>,
     /// Cancelled when a reload has replaced it.
     pub(super) retired: CancellationToken,
 }
@@ -71,11 +82,16 @@ impl Generation {
         purges: &Purges,
         old: Option<&Self>,
     ) -> Self {
+        let mut traffic = None;
+        if config.settings.server.inspect {
+            traffic = Some(old.and_then(|old| old.traffic.clone()).unwrap_or_else(|| Arc::new(Traffic::new())));
+        }
         for service in &mut services {
+            service.traffic.clone_from(&traffic);
             if let Some(earlier) =
                 old.into_iter().flat_map(|old| &old.services).find(|earlier| earlier.name == service.name)
             {
-                service.is_caching_known = std::sync::Arc::clone(&earlier.is_caching_known);
+                service.is_caching_known = Arc::clone(&earlier.is_caching_known);
             }
         }
         purges.follow(&blueprint.graph);
@@ -85,6 +101,14 @@ impl Generation {
             let stores = purges.new_stores(cache);
             (store, parts) = (Some(stores.0), stores.1);
         }
+        let (hindsight, mut verifier, mut history) = (LazyCell::new(|| purges.hindsight(&blueprint.graph)), None, None);
+        if store.is_some() && cache.verify > 0.0 {
+            verifier = Some(Arc::new(Verifier::new(cache.verify, hindsight.clone())));
+        }
+        if let (Some(_), Some(traffic)) = (&parts, &traffic) {
+            history = Some(PartHistory::new(hindsight.clone(), Arc::clone(traffic)));
+        }
+        drop(hindsight);
         let differs = |old: &Self| old.config.settings != config.settings || old.schemas != schemas;
         Self {
             graph: blueprint.graph,
@@ -95,6 +119,9 @@ impl Generation {
             parts,
             flights: Flights::default(),
             feeds: Feeds::default(),
+            verifier,
+            traffic,
+            history,
             retired: CancellationToken::new(),
             services,
             schemas,

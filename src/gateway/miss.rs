@@ -96,10 +96,13 @@ impl Miss {
             may_wait: !storing.is_refetch && !self.run.planned.was_unstorable.load(Ordering::Relaxed),
             grace: self.grace,
             grace_if_error: generation.config.settings.cache.stale_if_error.0,
+            history: generation.history.as_ref(),
+            comparison: None,
         });
         Context {
             tracks_nodes: self.is_watched || self.storing.as_ref().is_some_and(|storing| storing.is_admitted),
             is_watched: self.is_watched,
+            outlines: generation.verifier.is_some(),
             parts,
             ..self.run.context()
         }
@@ -183,9 +186,10 @@ impl Miss {
         landed
     }
 
-    /// Stores the response if it may be stored. `earlier` are the pieces before its body.
+    /// Counts the response, and stores it if it may be stored. `earlier` are the pieces before its body.
     async fn store(&self, outcome: &Outcome, earlier: &[Bytes]) -> Option<Arc<Entry>> {
         let (run, Generation { graph, store, .. }) = (&self.run, &*self.run.generation);
+        run.generation.count_parts(&run.planned.operation, outcome.cached_parts, outcome.part_count);
         let (storing, store) = (self.storing.as_ref()?, store.as_ref()?);
         if !storing.is_admitted || outcome.needs_refresh {
             return None;

@@ -2,6 +2,7 @@
 
 mod batch;
 mod generation;
+mod inspect;
 mod live;
 mod manifest;
 mod miss;
@@ -17,6 +18,7 @@ mod request;
 mod run;
 mod saved;
 mod subscription;
+mod verify;
 
 use std::sync::Arc;
 

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use apollo_compiler::ast::OperationType;
 use foldhash::HashSet;
 
+use super::inspect::end_visit;
 use super::parents::look_up_parents;
 use super::run::{Prepared, Run};
 use super::{CacheStatus, Gateway, Reply};
 use crate::budget::movable;
-use crate::cache::{AFTER, Change, Parents, Payload, Purge};
+use crate::cache::{AFTER, Change, Parents, Payload, Purge, RunningWrite};
 use crate::execute::{Context, Outcome, Progress, run_mutation};
 use crate::fault::{Code, GatewayError, RequestError};
 use crate::upstream::Caller;
@@ -19,6 +20,7 @@ use crate::upstream::Caller;
 struct Unfinished {
     gateway: Gateway,
     purge: Option<Purge>,
+    _running: RunningWrite,
 }
 
 impl Unfinished {
@@ -37,11 +39,12 @@ impl Drop for Unfinished {
 
 impl Gateway {
     pub(crate) async fn mutate(&self, mut prepared: Prepared<'_>, caller: Caller) -> Result<Reply, RequestError> {
+        let visit = prepared.generation.visit(&prepared.parsed.operation);
         prepared.set_watched(self.shared.purges.is_watched());
         let (run, gateway) = (prepared.into_run(caller).await?, self.clone());
         let (graph, quarantine) = (&run.generation.graph, run.generation.config.settings.cache.quarantine.0);
         let purge = Some(Purge::of_unknown_outcome(graph, &run.planned.plan.services, quarantine));
-        let unfinished = Unfinished { gateway: self.clone(), purge };
+        let unfinished = Unfinished { gateway: self.clone(), purge, _running: self.shared.purges.begin_write() };
         // A task of its own runs to the end, and purges, even if the client has gone.
         let task = self.shared.tasks.spawn(self.shared.mutations.track_future(async move {
             let (mut unfinished, cut_off) = (unfinished, gateway.shared.cut_off.clone());
@@ -52,6 +55,7 @@ impl Gateway {
         let outcome = task.await.ok().flatten();
         let outcome = outcome
             .ok_or_else(|| GatewayError::new(Code::InternalError, "The gateway failed while running the mutation"))?;
+        end_visit(visit, outcome.has_errors);
         Ok(Reply {
             payload: Arc::new(Payload::new(Vec::new(), outcome.body)),
             headers: Some(Box::new(outcome.headers)),

@@ -39,7 +39,7 @@ impl PurgeRequest {
         {
             return Err(bad("Say what to purge with `ids`, `types`, `services` or `all`".into()));
         }
-        let mut purge = if self.all { Purge::everything() } else { Purge::default() };
+        let mut purge = Purge::requested(self.all);
         for id in &self.ids {
             let mut buffer = Buffer::new();
             let node = graph.require_global_id(id, &mut buffer)?;

@@ -9,10 +9,12 @@ use http::header;
 use smallvec::SmallVec;
 
 use super::Gateway;
+use super::inspect::end_visit;
 use super::miss::{Miss, Storing};
 use super::operations::PlannedOperation;
-use super::reply::Reply;
+use super::reply::{CacheStatus, Reply};
 use super::run::Prepared;
+use super::verify::Check;
 use crate::cache::{Entry, Payload, Start, Store};
 use crate::execute::Format;
 use crate::fault::RequestError;
@@ -79,11 +81,15 @@ impl Gateway {
         caller: Caller,
         format: Option<Format>,
     ) -> Result<(Reply, Option<BoxStream<'static, Bytes>>), RequestError> {
+        let visit = prepared.generation.visit(&prepared.parsed.operation);
         let planned = prepared.plan(format.is_some(), &caller).await?;
         let format = if planned.plan.is_incremental { format } else { None };
+        let check = self.pick_for_check(&prepared, &caller, format);
         let storing = match self.look_up(&prepared, &planned, &caller, format, || self.cache_use(&caller)) {
             Lookup::Hit(entry, _) => {
                 self.count_query(true);
+                end_visit(visit, false);
+                check.into_iter().for_each(Check::start);
                 let Payload { earlier, body, .. } = &*entry.payload;
                 let pieces =
                     format.map(|_| stream::iter(earlier.iter().chain([body]).cloned().collect::<Vec<_>>()).boxed());
@@ -98,10 +104,15 @@ impl Gateway {
         // Boxed, so that a hit's future stays small.
         let fetch = async {
             let miss = Miss::new(prepared.bind(planned, caller).await?, storing);
-            Ok(match format {
+            let (reply, pieces) = match format {
                 Some(format) => self.in_pieces(miss, format).await,
                 None => (miss.answer().await, None),
-            })
+            };
+            end_visit(visit, reply.has_errors);
+            if reply.cached_parts > 0 && reply.status != CacheStatus::Collapsed {
+                check.into_iter().for_each(Check::start);
+            }
+            Ok((reply, pieces))
         };
         Box::pin(fetch).await
     }
@@ -140,7 +151,10 @@ impl Gateway {
         let start = purges.now();
         let (key, public_length) = key_of(prepared, planned, caller, format);
         match if is_refetch { None } else { find(store, &key, public_length, planned, start) } {
-            Some(entry) if entry.lasts(start.instant(), Duration::ZERO) => Lookup::Hit(entry, start),
+            Some(entry) if entry.lasts(start.instant(), Duration::ZERO) => {
+                prepared.generation.count_parts(&planned.operation, entry.part_count, entry.part_count);
+                Lookup::Hit(entry, start)
+            }
             expired => {
                 let is_admitted = is_refetch || expired.is_some() || store.admits(&key);
                 Lookup::Miss(Storing { key: key[..].into(), public_length, start, is_refetch, is_admitted, expired })

@@ -263,6 +263,7 @@ impl Run {
                 .unwrap_or_else(|| Instant::now() + settings.server.request_timeout.0),
             tracks_nodes: self.tracks_nodes(),
             is_watched: false,
+            outlines: false,
             parts: None,
         }
     }

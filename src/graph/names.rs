@@ -48,6 +48,16 @@ pub(crate) fn sounds_like_a_create(mutation: &str) -> bool {
     has_word(mutation, &["create", "insert", "register"])
 }
 
+/// Such a mutation can be expected to change which members a list has.
+pub(crate) fn sounds_like_an_add_or_a_delete(mutation: &str) -> bool {
+    has_word(mutation, &["add", "upsert"]) || sounds_like_a_create(mutation) || sounds_like_a_delete(mutation)
+}
+
+/// Whether a field's name says that it is about the caller.
+pub(crate) fn sounds_personal(field: &str) -> bool {
+    has_word(field, &["viewer", "me", "my", "mine"]) || plain_name(&words_of(field)) == "currentuser"
+}
+
 pub(crate) fn is_id_word(word: &str) -> bool {
     matches!(plain_name(&[word]).as_str(), "id" | "uuid" | "pk")
 }

@@ -303,7 +303,7 @@ impl<'g> Router<'g> {
         if self.is_opaque(holders) {
             return holders.first().map(|holder| holder.target).into_iter().collect();
         }
-        let mut types = Vec::new();
+        let mut types: Vec<TypeId> = Vec::new();
         for holder in holders {
             let def = &graph[holder.target];
             let is_fetchable = |ty: &&TypeId| {

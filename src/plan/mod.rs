@@ -20,11 +20,11 @@ use solve::{Solution, solve};
 
 pub(crate) use bind::{Bound, Literal, LooseKey, bind};
 pub(crate) use model::{
-    Call, DeclaredWrite, Deferred, Fetch, FetchId, FieldCall, FieldId, FieldPlan, FragmentId, Gate, GateKind, Group,
-    Join, JoinId, JoinInput, Lane, Leaf, Meta, ObjectId, ObjectPlan, Outcomes, OwnerIds, PartId, Plan, Reach, Read,
-    Receiver, Rejected, Shape, Signature, Source, Stream, Text, Tracking, VariableId, Variants, Wrapping,
+    Call, DeclaredWrite, Deferred, FetchId, FieldCall, FieldId, FieldPlan, FragmentId, Gate, GateKind, Group, Join,
+    JoinId, JoinInput, Lane, Leaf, Meta, ObjectId, ObjectPlan, Outcomes, OwnerIds, PartId, Plan, Reach, Read, Receiver,
+    Rejected, Shape, Signature, Source, Stream, Text, Tracking, VariableId, Variants, Wrapping,
 };
-pub(crate) use print::describe;
+pub(crate) use print::{Description, Step, describe};
 pub(crate) use solve::{Options, check_cost};
 
 pub(crate) fn plan(

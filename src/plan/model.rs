@@ -16,7 +16,8 @@ use smallvec::SmallVec;
 
 use crate::fault::GatewayError;
 use crate::graph::{
-    Batching, CacheRule, GuardId, IdUse, InputSource, KeyTarget, Kind, Provider, RelationId, ServiceId, TypeId,
+    Batching, CacheRule, FieldRef, GuardId, IdUse, InputSource, KeyTarget, Kind, Provider, RelationId, ServiceId,
+    TypeId,
 };
 
 define_index_type! { pub(crate) struct ShapeId = u32; }
@@ -175,6 +176,8 @@ pub(crate) struct Lookout {
 
 pub(crate) struct FieldPlan {
     pub(crate) key: Name,
+    /// `None` for `__typename` and the other fields of introspection.
+    pub(crate) declared: Option<FieldRef>,
     pub(crate) wrapping: Wrapping,
     pub(crate) target: TypeId,
     pub(crate) source: Source,

@@ -3,10 +3,9 @@
 use axum::extract::{Request, State};
 use axum::response::{IntoResponse, Response};
 use http::{StatusCode, header};
-use sha2::{Digest, Sha256};
-use subtle::ConstantTimeEq;
 
 use super::accept::Json;
+use super::secret::is_bearer;
 use super::{body, respond};
 use crate::cache::AFTER;
 use crate::fault::{Code, GatewayError};
@@ -37,13 +36,7 @@ pub(super) async fn purge(State(gateway): State<Gateway>, request: Request) -> R
     let config = gateway.shared.config.load_full();
     let Some(token) = &config.settings.cache.purge_token else { return StatusCode::NOT_FOUND.into_response() };
     let outcome = async {
-        let credentials =
-            request.headers().get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
-        let given = credentials
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-            .map_or("", |(_, given)| given.trim());
-        // Digests have one length, so the time taken does not even tell that of the token.
-        if !bool::from(Sha256::digest(given).ct_eq(&Sha256::digest(token.0.trim()))) {
+        if !is_bearer(request.headers(), token) {
             return Err(GatewayError::new(Code::Unauthorized, "Send `cache.purge_token` as a bearer token"));
         }
         let body = body::read(body::Chunks::new(request.into_body()), &config.settings.limits).await?;

@@ -6,10 +6,12 @@ mod admission;
 mod batch;
 mod body;
 mod graphql;
+mod inspect;
 mod listen;
 mod multipart_subscription;
 mod origin;
 mod respond;
+mod secret;
 mod streams;
 mod websocket;
 
@@ -18,6 +20,7 @@ use axum::extract::{Request, State};
 use axum::routing::{any, get, post};
 
 use crate::gateway::Gateway;
+use inspect::Audience;
 
 pub(crate) use listen::{Server, bind, runtime};
 
@@ -31,19 +34,20 @@ impl Gateway {
         let graphql = any(|State(gateway): State<Self>, request: Request| graphql::handle(gateway, request));
         let public = health().route("/graphql", graphql);
         let has_admin_address = self.shared.config.load().settings.server.admin_listen.is_some();
-        if has_admin_address { public } else { public.merge(administration()) }.with_state(self.clone())
+        if has_admin_address { public } else { public.merge(self.administration(Audience::Clients)) }
+            .with_state(self.clone())
     }
 
-    /// `/metrics`, `/cache/purge` and the health routes, for an address that clients cannot reach.
+    /// `/metrics`, `/inspect`, `/cache/purge` and the health routes, for an address that clients cannot reach.
     pub fn admin_router(&self) -> Router {
-        health().merge(administration()).with_state(self.clone())
+        health().merge(self.administration(Audience::Operators)).with_state(self.clone())
+    }
+
+    fn administration(&self, audience: Audience) -> Router<Self> {
+        inspect::routes(self, audience).route("/metrics", get(admin::metrics)).route("/cache/purge", post(admin::purge))
     }
 }
 
 fn health() -> Router<Gateway> {
     Router::new().route("/health/live", get(async || "live\n")).route("/health/ready", get(admin::ready))
-}
-
-fn administration() -> Router<Gateway> {
-    Router::new().route("/metrics", get(admin::metrics)).route("/cache/purge", post(admin::purge))
 }

@@ -1,4 +1,4 @@
-//! Prometheus metrics. Label values are fixed words or service names, never a client's text.
+//! Prometheus metrics. Label values are fixed words or names from the config and the schemas, never a client's text.
 
 use std::time::Duration;
 
@@ -19,6 +19,8 @@ pub(crate) struct Metrics {
     service_errors: Family<ServiceLabels, Counter>,
     parts: Family<ServiceLabels, Counter>,
     reloads: Family<Words<1>, Counter>,
+    checks: Family<Words<1>, Counter>,
+    stale: Family<[(&'static str, String); 1], Counter>,
     pub(crate) cache_hits: Counter,
     pub(crate) cache_misses: Counter,
     pub(crate) cache_purges: Counter,
@@ -70,6 +72,8 @@ impl Metrics {
             service_errors: add(all, "service_errors", "Failed fetches by service and kind", Family::default()),
             parts: add(all, "cache_parts", "Parts looked for in the cache, by service and outcome", Family::default()),
             reloads: add(all, "reloads", "Reloads by outcome", Family::default()),
+            checks: add(all, "cache_checks", "Hits that `cache.verify` picked, by outcome", Family::default()),
+            stale: add(all, "cache_stale", "Checked hits in which a field was stale", Family::default()),
             cache_hits: add(all, "cache_hits", "Queries whose whole response was cached", Counter::default()),
             cache_misses: add(all, "cache_misses", "Queries whose whole response was not cached", Counter::default()),
             cache_purges: add(all, "cache_purges", "Purges applied, from any instance", Counter::default()),
@@ -94,6 +98,14 @@ impl Metrics {
 
     pub(crate) fn reload(&self, outcome: &'static str) {
         self.reloads.get_or_create(&[("outcome", outcome)]).inc();
+    }
+
+    pub(crate) fn check(&self, outcome: &'static str) {
+        self.checks.get_or_create(&[("outcome", outcome)]).inc();
+    }
+
+    pub(crate) fn stale(&self, field: String) {
+        self.stale.get_or_create(&[("field", field)]).inc();
     }
 
     pub(crate) fn of_service(&self, name: &str) -> ServiceMetrics {

@@ -4,6 +4,8 @@ mod collector;
 mod environment;
 mod metrics;
 mod traces;
+mod traffic;
+mod window;
 
 use std::io::IsTerminal;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -16,6 +18,8 @@ use crate::config::{LogFormat, TelemetrySettings};
 
 pub(crate) use metrics::{Metrics, Presence, ServiceMetrics};
 pub(crate) use traces::{Span, Traces};
+pub(crate) use traffic::{Counts, MissReason, OperationName, PartMiss, Traffic, Visit};
+pub(crate) use window::{Load, STEP, STEPS, Window};
 
 pub(crate) const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
@@ -39,6 +43,13 @@ pub(crate) fn with_causes(error: &dyn std::error::Error) -> String {
 
 pub(crate) fn random_u64() -> u64 {
     getrandom::u64().unwrap_or_else(|_| std::time::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos() as u64))
+}
+
+/// True for `share` of the calls, in no rhythm that traffic could fall in with.
+pub(crate) fn is_picked(share: f64) -> bool {
+    static CALLS: AtomicU64 = AtomicU64::new(0);
+    let dice = xxhash_rust::xxh3::xxh3_64(&CALLS.fetch_add(1, Ordering::Relaxed).to_le_bytes());
+    dice as f64 <= share * u64::MAX as f64
 }
 
 /// The id that the client or a proxy gave the request, if it is safe to log, or a new one.

@@ -64,6 +64,9 @@ impl Service {
         if let Some(metrics) = &self.metrics {
             metrics.answered(started.elapsed());
         }
+        if let Some(traffic) = &self.traffic {
+            traffic.count_answer(&self.name, started.elapsed());
+        }
         let failure = match outcome {
             Ok(Ok(answer)) => {
                 self.breaker.succeeded();

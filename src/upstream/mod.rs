@@ -32,7 +32,7 @@ use tokio::sync::Semaphore;
 
 use crate::config::{CacheControl, Config, Diagnostic, Limits, ServiceSettings, Transport};
 use crate::fault::{Code, GatewayError};
-use crate::telemetry::{Metrics, ServiceMetrics};
+use crate::telemetry::{Metrics, ServiceMetrics, Traffic};
 
 pub(crate) use answer::Answer;
 pub(crate) use caller::Caller;
@@ -65,6 +65,8 @@ pub(crate) struct Service {
     breaker: breaker::Breaker,
     recoveries: retry::Recoveries,
     metrics: Option<ServiceMetrics>,
+    /// Present while `server.inspect` is on.
+    pub(crate) traffic: Option<Arc<Traffic>>,
 }
 
 /// The JSON of a GraphQL request, by what may be done with it.
@@ -148,6 +150,7 @@ impl Service {
             breaker: breaker::Breaker::default(),
             recoveries: retry::Recoveries::default(),
             metrics: metrics.map(|metrics| metrics.of_service(name)),
+            traffic: None,
             headers,
             url,
             subscription_url,
@@ -218,6 +221,9 @@ impl Service {
     pub(crate) fn count_error(&self, kind: &'static str) {
         if let Some(metrics) = &self.metrics {
             metrics.failed(kind);
+        }
+        if let Some(traffic) = &self.traffic {
+            traffic.count_failure(&self.name);
         }
     }
 }

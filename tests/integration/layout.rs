@@ -20,6 +20,7 @@ const ORDERS: [(&str, &[&str]); 4] = [
             "operation",
             "plan",
             "cache",
+            "insight",
             "execute",
             "auth",
             "gateway",
@@ -33,7 +34,7 @@ const ORDERS: [(&str, &[&str]); 4] = [
     ("execute", &["context", "data", "fetch", "respond", "track", "run"]),
 ];
 
-const ENGINE: [&str; 7] = ["budget", "graph", "compose", "operation", "plan", "cache", "execute"];
+const ENGINE: [&str; 8] = ["budget", "graph", "compose", "operation", "plan", "cache", "insight", "execute"];
 
 type Module = Vec<String>;
 

@@ -4,5 +4,6 @@ import globals from 'globals';
 export default [
   { ignores: ['**/node_modules', '**/.venv', '**/target', 'examples/relay-app'] },
   js.configs.recommended,
-  { languageOptions: { globals: globals.node } },
+  { ignores: ['src/**'], languageOptions: { globals: globals.node } },
+  { files: ['src/**/*.js'], languageOptions: { sourceType: 'script', globals: globals.browser } },
 ];

@@ -39,11 +39,15 @@ async function measure({ gateway, services, client, connections }, seconds) {
   };
 }
 
-async function startEntrant(name, { connections }, binaries) {
+export async function startApp(name, binaries, settings) {
   const shop = newShop();
   const services = await startServices(binaries.services, ['app', scratchFile('shop.json', JSON.stringify(shop))]);
-  const gateway = await startGateway(name, binaries, services.list, settingsFor(name));
-  const client = new Client(gateway, shop);
+  const gateway = await startGateway(name, binaries, services.list, settings);
+  return { gateway, services, client: new Client(gateway, shop), stop: () => Promise.all([gateway.stop(), services.stop()]) };
+}
+
+async function startEntrant(name, { connections }, binaries) {
+  const { gateway, services, client, stop } = await startApp(name, binaries, settingsFor(name));
   const probes = [];
   await client.send({ connections: 1, requests: PROBES }, ({ text, succeeded }) => {
     if (!succeeded) throw new Error(`${name} answered ${text.slice(0, 1000)}`);
@@ -58,7 +62,7 @@ async function startEntrant(name, { connections }, binaries) {
     probes,
     warmUp: (seconds) => client.send({ connections, ...warmUpLimits(seconds) }),
     load: (seconds) => measure({ gateway, services, client, connections }, seconds),
-    stop: () => Promise.all([gateway.stop(), services.stop()]),
+    stop,
   };
 }
 

@@ -3,7 +3,7 @@
 /** Without this rule a cached rating would outlive a new review. */
 const NEEDED = { rules: ['"Product.averageRating" = { depends_on = ["Review"] }'] };
 
-const DESCRIBED = {
+export const DESCRIBED = {
   services: {
     users: ['public = true', 'private = ["Query.viewer"]'],
     products: ['public = true', 'private = ["Product.viewerHasSaved"]'],
@@ -22,6 +22,6 @@ const DESCRIBED = {
   ],
 };
 
-const BY_GATEWAY = { 'nodestitch-cache': NEEDED, 'nodestitch-described': DESCRIBED };
+const BY_GATEWAY = { 'nodestitch-cache': NEEDED, 'nodestitch-described': DESCRIBED, 'nodestitch-inspected': DESCRIBED };
 
 export const settingsFor = (gatewayName) => ({ signedIn: true, ...BY_GATEWAY[gatewayName] });

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 
 use crate::compose::report::Report;
 use crate::config::{Advice, Config, Diagnostic};
-use crate::graph::{CacheRule, FieldDef, FieldKind, Graph, IdUse, Kind, Relation, TypeId};
+use crate::graph::{CacheRule, FieldKind, Graph, Kind, Relation, TypeId};
 
 pub(crate) fn attach(config: &Config, graph: &mut Graph, report: &mut Report) {
     for coordinate in config.settings.cache.rules.keys() {
@@ -127,31 +127,16 @@ fn read_relation(
             .suggesting(type_name, identified));
     };
 
-    let referred = |def: &FieldDef| match def.sources.first().map(|source| source.id) {
-        Some(IdUse::Reference(ty)) => ty,
-        _ => def.refers_to.unwrap_or(def.target),
-    };
-    let leads_to_parent = |def: &FieldDef| {
-        let needs_arguments =
-            def.sources.iter().flat_map(|it| &it.arguments).any(|it| it.own_type.is_non_null() && it.default.is_none());
-        let is_held = match &def.kind {
-            FieldKind::LinkToNode { from } => {
-                from.iter().filter_map(Selection::as_field).all(|key| key.selection_set.is_empty())
-            }
-            kind => matches!(kind, FieldKind::Served),
-        };
-        is_held && !def.ty.is_list() && !needs_arguments && parents.iter().any(|&ty| graph.applies(referred(def), ty))
-    };
-    let fields = &graph[child].fields;
-    let Some((field, def)) = fields.get_key_value(name).filter(|(_, def)| leads_to_parent(def)) else {
+    let references = || graph.references(child, parent).map(|field| (graph.field_name(field), &graph[field]));
+    let Some((field, def)) = references().find(|(field, _)| *field == name) else {
         let problem =
             error(format!("goes by `{text}`, which is not a field that refers to one `{}`", graph[parent].name));
-        return Err(match fields.iter().find(|(_, def)| leads_to_parent(def)) {
+        return Err(match references().next() {
             Some((fitting, _)) => problem.with_help(format!("did you mean `{type_name}.{fitting}`?")),
             None => problem,
         });
     };
-    let holds_child = referred(ruled) == child
+    let holds_child = ruled.referred() == child
         || graph.holds(ruled.target).contains(&child)
         || graph[ruled.target].listed.contains(&child);
     if !holds_child && !depends_on.contains(&child) {

@@ -28,6 +28,9 @@ struct Edit {
     obstacle: Option<String>,
 }
 
+/// The value of each line once the helps are followed, by the line's path and the kind of choice.
+type Merged<'a> = HashMap<(&'a [String], Option<&'a str>), String>;
+
 struct Choice {
     sentence: String,
     edits: Vec<Edit>,
@@ -50,35 +53,35 @@ impl Config {
     pub(crate) fn fit_advice(&self, diagnostics: &mut [Diagnostic]) {
         let helps: Vec<Vec<Choice>> =
             diagnostics.iter().map(|it| self.read_choices(it.help.as_deref().unwrap_or_default())).collect();
-        let mut merged: HashMap<(&[String], Option<&str>), String> = HashMap::new();
+        let mut merged = Merged::new();
         for (diagnostic, choices) in diagnostics.iter_mut().zip(&helps) {
             let mut shown = Vec::new();
             for (rank, choice) in choices.iter().enumerate() {
-                let (mut advice, mut notes) = (Advice::new(""), Vec::new());
-                for edit in &choice.edits {
-                    let line = &edit.path[..edit.key_end];
-                    let value = if edit.key_end < edit.path.len() || matches!(edit.value, Written::List(_)) {
-                        let kind = if rank == 0 { None } else { Some(choice.kind()) };
-                        merged.entry((line, kind)).or_insert_with(|| merged_value(edit, &helps, kind)).clone()
-                    } else {
-                        edit.value.to_string()
-                    };
-                    let (table, key) = line.split_at(edit.table_end);
-                    notes.extend(edit.obstacle.iter().map(|obstacle| format!("first {obstacle}")));
-                    if edit.present.is_some() {
-                        notes.push(format!("replace the line for `{}`", dotted(key)));
-                    }
-                    // A choice that is not the first may have been meant for this error alone.
-                    if rank > 0 && matches!(edit.value, Written::List(_)) && value != value_after(edit, [choice]) {
-                        notes.push(format!("`{}` also has what other helps add", dotted(key)));
-                    }
-                    advice.add(dotted(table), format!("{} = {value}", dotted(key)));
-                }
-                advice.sentence = with_notes(&choice.sentence, notes);
-                shown.push(advice.to_string());
+                let (advice, notes) = fit_choice(choice, rank, &helps, &mut merged);
+                shown.push(Advice { sentence: with_notes(&choice.sentence, notes), ..advice }.to_string());
             }
             diagnostic.fitted_help = if shown.is_empty() { None } else { Some(shown.join("\n")) };
         }
+    }
+
+    /// The lines of one piece of advice as TOML for this file. Comments say where they cannot just be appended.
+    pub(crate) fn toml_for(&self, advice: &Advice) -> String {
+        let helps = [self.read_choices(&advice.to_string())];
+        let Some(choice) = helps[0].first() else { return String::new() };
+        let (advice, notes) = fit_choice(choice, 0, &helps, &mut Merged::new());
+        let mut lines: Vec<String> = IndexSet::<String>::from_iter(notes).iter().map(|it| format!("# {it}")).collect();
+        for (table, its_lines) in advice.tables {
+            let path = read_path(&table).unwrap_or_default();
+            let item = path.iter().try_fold(self.document.as_item(), |item, step| item.get(step));
+            let is_there = item.and_then(Item::as_table).is_some_and(|table| !table.is_implicit());
+            lines.push(match table.as_str() {
+                "" => "# at the top of the file".to_owned(),
+                _ if is_there => format!("[{table}]   # the file has this table"),
+                _ => format!("[{table}]"),
+            });
+            lines.extend(its_lines);
+        }
+        lines.join("\n")
     }
 
     /// Lines after a sentence that names no table go under the last one named.
@@ -153,6 +156,36 @@ impl Config {
             item = inner;
         }
     }
+}
+
+/// Gives a choice's lines, and notes on how to apply them. `rank` is its place in its help.
+fn fit_choice<'a>(
+    choice: &'a Choice,
+    rank: usize,
+    helps: &[Vec<Choice>],
+    merged: &mut Merged<'a>,
+) -> (Advice, Vec<String>) {
+    let (mut advice, mut notes) = (Advice::new(""), Vec::new());
+    for edit in &choice.edits {
+        let line = &edit.path[..edit.key_end];
+        let value = if edit.key_end < edit.path.len() || matches!(edit.value, Written::List(_)) {
+            let kind = if rank == 0 { None } else { Some(choice.kind()) };
+            merged.entry((line, kind)).or_insert_with(|| merged_value(edit, helps, kind)).clone()
+        } else {
+            edit.value.to_string()
+        };
+        let (table, key) = line.split_at(edit.table_end);
+        notes.extend(edit.obstacle.iter().map(|obstacle| format!("first {obstacle}")));
+        if edit.present.is_some() {
+            notes.push(format!("replace the line for `{}`", dotted(key)));
+        }
+        // A choice that is not the first may have been meant for this error alone.
+        if rank > 0 && matches!(edit.value, Written::List(_)) && value != value_after(edit, [choice]) {
+            notes.push(format!("`{}` also has what other helps add", dotted(key)));
+        }
+        advice.add(dotted(table), format!("{} = {value}", dotted(key)));
+    }
+    (advice, notes)
 }
 
 fn with_notes(sentence: &str, notes: Vec<String>) -> String {

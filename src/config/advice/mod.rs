@@ -38,8 +38,16 @@ impl Advice {
         self.line(table, format!("{key} = [{}]", quoted(item)))
     }
 
+    pub(crate) fn set_list<'i>(self, table: &[&str], key: &str, items: impl Iterator<Item = &'i str>) -> Self {
+        self.line(table, format!("{key} = [{}]", items.map(quoted).collect::<Vec<_>>().join(", ")))
+    }
+
     pub(crate) fn remove_from_list(self, table: &[&str], key: &str, item: &str) -> Self {
         self.line(table, format!("{key}{REMOVES}[{}]", quoted(item)))
+    }
+
+    pub(crate) fn sentence(&self) -> &str {
+        &self.sentence
     }
 
     pub(crate) fn line_count(&self) -> usize {

@@ -218,9 +218,9 @@ impl Joins {
                 let job = fetched.schedule.add(join.fetch, lane, &self.key);
                 match found {
                     PartLookup::Hit(entry) => fetched.complete_from(job, &entry),
-                    PartLookup::Miss(key) => {
-                        if let Some(key) = key {
-                            fetched.parts.note_miss(job, key, record, join.part);
+                    PartLookup::Miss(wanted) => {
+                        if let Some(wanted) = wanted {
+                            fetched.parts.note_miss(job, wanted, record, join.part);
                         }
                         fetched.schedule.enqueue(job, service, &fetch.reach, fetch.is_private);
                     }

@@ -22,6 +22,7 @@ pub(crate) fn change_of(fetcher: &Fetcher<'_>, id: FieldId) -> Option<Change> {
         return None;
     }
     let mut change = Change::nothing(field.reads().first()?.provider.service()?);
+    change.cause = field.declared;
     let mut is_bounded = true;
     if context.plan.kind == OperationType::Mutation {
         is_bounded = add_declared(fetcher, id, &mut change).unwrap_or(false) && !report.has_errors;
@@ -38,7 +39,7 @@ pub(crate) fn change_of(fetcher: &Fetcher<'_>, id: FieldId) -> Option<Change> {
 
 /// The nodes that the joins of a root field added to its result.
 pub(crate) fn further_change(fetcher: &Fetcher<'_>, field: FieldId, earlier: &Change) -> Change {
-    let mut change = Change::nothing(earlier.service);
+    let mut change = Change { cause: earlier.cause, ..Change::nothing(earlier.service) };
     change.is_unbounded = add_selected(fetcher, field, &mut change).is_err();
     // The lists that a rule names have been purged, and no others are to be.
     change.lists = earlier.lists.as_ref().map(|_| Vec::new());

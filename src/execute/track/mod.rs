@@ -8,6 +8,7 @@ mod changes;
 mod floor;
 mod foresight;
 mod naming;
+mod outline;
 mod parts;
 mod reads;
 mod selected;

@@ -1,33 +1,83 @@
 //! Stores a part that has just been fetched, with all that it depends on.
 
+use std::sync::Arc;
+
 use super::naming::{node_by, node_of};
+use super::outline::outline_of_part;
 use super::reads::Reads;
 use crate::budget::Halt;
-use crate::cache::NodeKey;
+use crate::cache::{Dependencies, NodeKey};
 use crate::execute::data::{Object, Walk};
 use crate::execute::fetch::{Fetcher, FreshPart};
-use crate::graph::{IdUse, Provider};
+use crate::graph::{IdUse, Provider, ServiceId};
+use crate::insight::{Fate, Reading};
 use crate::json::{Ref, Tape, write_comma, write_key};
 use crate::plan::{Call, FieldPlan, Join, JoinInput, Leaf, Source};
 
 const STEPS_PER_PART: usize = 400;
 
-/// A part with an error in it is left out, and so is one that its object no longer reads.
+/// Hands a part to the store, or to whatever observes the run. A part with an error in it is left out, and so is one
+/// that its object no longer reads.
 pub(crate) fn store_part(fetcher: &Fetcher<'_>, fresh: &FreshPart) -> Result<(), Halt> {
-    let (context, walk) = (fetcher.context(), fetcher.walk());
+    let (context, walk, wanted) = (fetcher.context(), fetcher.walk(), &fresh.wanted);
     let (object, fetch) = (walk.data.object(fresh.record), &context.plan.fetches[fresh.fetch]);
     let join = object.plan.parts[fresh.part].join.map(|join| &object.plan.joins[join]);
-    let (Some(access), Some(join), Some(signature), Provider::Service(service)) =
-        (context.parts, join, &fetch.signature, fetch.provider)
-    else {
+    let (Some(access), Some(join), Provider::Service(service)) = (&context.parts, join, fetch.provider) else {
         return Ok(());
     };
-    let Some(json) = json_of(walk.tape(), &fetch.call, fresh.value) else { return Ok(()) };
+    let tell_history = |fate| {
+        if let Some((history, names)) = access.history.zip(wanted.names) {
+            history.note_fetch(context.graph, service, names, fate);
+        }
+        Ok(())
+    };
+    if fresh.freshness.forbids_storing() && access.comparison.is_none() {
+        return tell_history(Fate::ForbiddenByService);
+    }
+    let Some(json) = json_of(walk.tape(), &fetch.call, fresh.value) else { return tell_history(Fate::NotStorable) };
     context.budget.spend(STEPS_PER_PART + json.len() / 2)?;
     if walk.data.is_replaced(fresh.record) {
         return Ok(());
     }
+    let mut outline = None;
+    if context.outlines || access.history.is_some() {
+        outline = Some(Arc::new(outline_of_part(walk, object, join, fresh.value, service)?));
+    }
+    if let (Some(comparison), Some(outline)) = (access.comparison, &outline) {
+        comparison.note_fetch(&wanted.key, &json, outline);
+        return Ok(());
+    }
 
+    let mut found = dependencies_of_part(fetcher, fresh, object, join, service)?;
+    if found.freshness.forbids_storing() {
+        return tell_history(Fate::NotStorable);
+    }
+    let store = &access.cache.store;
+    if context.outlines {
+        found.outline.clone_from(&outline);
+    }
+    let is_refused =
+        wanted.is_worth_storing && store.insert(&wanted.key, &[], &json, context.graph, &found, access.start).is_none();
+    match outline {
+        Some(outline) if access.history.is_some() => {
+            if is_refused && !store.has_purged(context.graph, &found, access.start) {
+                return tell_history(Fate::NotStorable);
+            }
+            let basis = store.basis(context.graph, &found, access.start);
+            tell_history(Fate::Read(Reading { basis, outline, was_stored: wanted.is_worth_storing }))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn dependencies_of_part<'a>(
+    fetcher: &Fetcher<'a>,
+    fresh: &FreshPart,
+    object: Object<'a>,
+    join: &'a Join,
+    service: ServiceId,
+) -> Result<Dependencies, Halt> {
+    let (context, walk) = (fetcher.context(), fetcher.walk());
     // A link that passes on another field than the id may be shared by several parents, so it depends on them all.
     let is_own_id = |input: &JoinInput| is_id(&object.plan.fields[input.field]);
     let is_link =
@@ -44,14 +94,12 @@ pub(crate) fn store_part(fetcher: &Fetcher<'_>, fresh: &FreshPart) -> Result<(),
     }
     found.freshness = found.freshness.and(fresh.freshness);
     found.services.push(service);
-    for nodes in signature.variables.iter().map(|&variable| context.bound.nodes_in(variable)) {
+    let variables = context.plan.fetches[fresh.fetch].signature.iter().flat_map(|signature| &signature.variables);
+    for nodes in variables.map(|&variable| context.bound.nodes_in(variable)) {
         context.budget.spend(1 + nodes.len() * 8)?;
         found.nodes.extend(nodes.iter().map(|node| (node.ty, node.key_hash)));
     }
-    if !found.freshness.forbids_storing() {
-        access.cache.store.insert(&fresh.key, &[], &json, context.graph, &found, access.start);
-    }
-    Ok(())
+    Ok(found)
 }
 
 fn is_id(field: &FieldPlan) -> bool {

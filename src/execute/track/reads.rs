@@ -3,6 +3,7 @@
 use foldhash::HashSet;
 
 use super::naming::{node_named, node_of, types_of};
+use super::outline::outline_of_response;
 use crate::budget::Halt;
 use crate::cache::{Dependencies, NodeKey};
 use crate::execute::data::{Admission, Found, List, Object, RecordId, Spot, Visitor, Walk};
@@ -40,6 +41,10 @@ pub(crate) fn dependencies(fetcher: &Fetcher<'_>) -> Result<Dependencies, Halt> 
     let mut found = reads.found;
     (found.freshness, found.expires) = (found.freshness.and(receipts.freshness), parts.expires);
     found.services.clone_from(&receipts.services);
+    found.part_count = parts.needed;
+    if context.outlines {
+        found.outline = Some(outline_of_response(fetcher.walk(), fetcher.root())?.into());
+    }
     found.nodes.extend(fetcher.asked());
     found.nodes.extend(context.bound.nodes.iter().map(|node| (node.ty, node.key_hash)));
     Ok(found)

@@ -8,6 +8,7 @@ use crate::cache::Basis;
 use crate::config::CacheSettings;
 use crate::fault::RequestError;
 use crate::gateway::Gateway;
+use crate::gateway::inspect::end_visit;
 use crate::gateway::miss::Miss;
 use crate::gateway::query::{CacheUse, Lookup};
 use crate::gateway::saved::SavedQuery;
@@ -36,16 +37,19 @@ impl Gateway {
     /// Goes through the caches, but takes no expired entry unless a service is down.
     pub(super) async fn read_live(&self, query: &SavedQuery, cache_use: CacheUse) -> Result<Reading, RequestError> {
         let (mut prepared, purges) = (query.prepare(), &self.shared.purges);
+        let visit = query.generation.visit(&prepared.parsed.operation);
         let planned = prepared.plan(false, &query.caller).await?;
         let (start, storing) = match self.look_up(&prepared, &planned, &query.caller, None, || cache_use) {
             Lookup::Hit(entry, start) => {
                 let result = LiveResult { body: entry.payload.body.clone(), content: entry.payload.body.clone() };
+                end_visit(visit, false);
                 return Ok(Reading { result, basis: entry.basis(start), has_failed: false });
             }
             Lookup::Miss(storing) => (storing.start, Some(storing)),
             Lookup::Bypassed => (purges.now(), None),
         };
         let outcome = Miss::new(prepared.bind(planned, query.caller.clone()).await?, storing).fetch_watched().await;
+        end_visit(visit, outcome.has_errors);
 
         let ttl = match query.generation.config.settings.cache.ttl.0 {
             Duration::ZERO => CacheSettings::default().ttl.0,

@@ -8,9 +8,26 @@ use indexmap::IndexSet;
 
 use crate::graph::{Batching, Graph};
 use crate::plan::model::{
-    Call, FieldPlan, FragmentId, Gate, GateKind, Join, JoinInput, Lane, ObjectId, ObjectPlan, PartId, Plan, ShapeId,
+    Call, FieldPlan, FragmentId, Gate, GateKind, JoinId, JoinInput, Lane, ObjectId, ObjectPlan, PartId, Plan, ShapeId,
     Source, Text, Variable, VariableId,
 };
+
+/// One fetch of a plan.
+pub(crate) struct Step {
+    /// It waits for the nearest step before it that is less deep.
+    pub(crate) depth: usize,
+    pub(crate) object: ObjectId,
+    pub(crate) join: JoinId,
+    /// Such as `each Product at products[]`, or nothing for a root field.
+    pub(crate) subject: Option<String>,
+    pub(crate) query: String,
+}
+
+pub(crate) struct Description {
+    pub(crate) text: String,
+    /// In the order of the text.
+    pub(crate) steps: Vec<Step>,
+}
 
 struct Describer<'a> {
     graph: &'a Graph,
@@ -19,9 +36,10 @@ struct Describer<'a> {
     fragments: IndexSet<FragmentId>,
     variables: IndexSet<VariableId>,
     out: String,
+    steps: Vec<Step>,
 }
 
-pub(crate) fn describe(graph: &Graph, plan: &Plan) -> String {
+pub(crate) fn describe(graph: &Graph, plan: &Plan) -> Description {
     let out = format!("{} {}", plan.kind.name(), plan.name.as_deref().unwrap_or_default()).trim_end().to_owned() + "\n";
     let mut describer = Describer {
         graph,
@@ -30,6 +48,7 @@ pub(crate) fn describe(graph: &Graph, plan: &Plan) -> String {
         fragments: IndexSet::new(),
         variables: IndexSet::new(),
         out,
+        steps: Vec::new(),
     };
     describer.object(plan.root, "", 1);
     let mut next = 0;
@@ -42,7 +61,7 @@ pub(crate) fn describe(graph: &Graph, plan: &Plan) -> String {
         let Variable { declared_type, value, .. } = &plan.variables[variable];
         describer.line(0, &format!("$v{}: {declared_type} = {}", variable.index(), value.serialize().no_indent()));
     }
-    describer.out
+    Description { text: describer.out, steps: describer.steps }
 }
 
 impl Describer<'_> {
@@ -62,15 +81,15 @@ impl Describer<'_> {
         let object = &self.plan.objects[id];
         // How far in the things that wait for each part stand.
         let mut depths: IndexVec<PartId, usize> = IndexVec::new();
-        for (id, part) in object.parts.iter_enumerated() {
+        for (part_id, part) in object.parts.iter_enumerated() {
             let mut below = depth;
-            if let Some(join) = part.join.map(|join| &object.joins[join]) {
-                let reads = join.inputs.iter().flat_map(|input| object.fields[input.field].reads());
+            if let Some(join) = part.join {
+                let reads = object.joins[join].inputs.iter().flat_map(|input| object.fields[input.field].reads());
                 let own = reads.map(|read| depths[read.part]).max().unwrap_or(depth);
-                below = own + usize::from(self.fetch(object, join, path, own));
+                below = own + usize::from(self.fetch(id, join, path, own));
             }
             depths.push(below);
-            self.below(object, id, path, below);
+            self.below(object, part_id, path, below);
         }
         if let Some(Gate { kind: GateKind::Typed(variants), .. }) = &object.gate {
             variants.0.iter().for_each(|(_, variant)| self.object(*variant, path, depth + 1));
@@ -98,7 +117,9 @@ impl Describer<'_> {
     }
 
     /// Gives false for a join that asks no service.
-    fn fetch(&mut self, object: &ObjectPlan, join: &Join, path: &str, depth: usize) -> bool {
+    fn fetch(&mut self, object_id: ObjectId, join_id: JoinId, path: &str, depth: usize) -> bool {
+        let object = &self.plan.objects[object_id];
+        let join = &object.joins[join_id];
         let fetch = &self.plan.fetches[join.fetch];
         let inputs: Vec<String> =
             join.inputs.iter().map(|input| format!("<{}>", self.input_name(object, input))).collect();
@@ -129,14 +150,13 @@ impl Describer<'_> {
             }
             Call::IdsInArgument { .. } | Call::IdsInField(_) => return false,
         };
-        let place = if path.is_empty() {
-            String::new()
-        } else {
-            format!(", for each {} at {path}", self.graph[object.ty].name)
-        };
+        let subject =
+            if path.is_empty() { None } else { Some(format!("each {} at {path}", self.graph[object.ty].name)) };
+        let place = subject.as_ref().map(|subject| format!(", for {subject}")).unwrap_or_default();
         let private = if fetch.is_private { ", private" } else { "" };
         let deferred = if join.lane == Lane::default() { "" } else { ", deferred" };
         self.line(depth, &format!("{}{place}{private}{deferred}: {query}", self.graph.service_name(fetch.provider)));
+        self.steps.push(Step { depth, object: object_id, join: join_id, subject, query });
         true
     }
 

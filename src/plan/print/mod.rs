@@ -4,5 +4,5 @@ mod describe;
 mod signature;
 mod text;
 
-pub(crate) use describe::describe;
+pub(crate) use describe::{Description, Step, describe};
 pub(crate) use text::{Printed, print};

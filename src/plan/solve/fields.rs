@@ -45,8 +45,9 @@ impl<'a> FieldSolver<'_, 'a> {
         let trimmings = count_trimmings(collected) * size_of::<Variable>() + size_of_val(&collected.fields[..]);
         self.work.pay(size_of::<(FieldPlan, Item)>() + trimmings)?;
         self.work.budget.spend(field.response_name().len() / 4)?;
-        let def = parent.fields.get(&field.name);
-        let guards = self.work.graph.protection.of_field(self.object.site.ty, &field.name);
+        let (graph, declared) = (self.work.graph, self.work.graph.field_named(self.object.site.ty, &field.name));
+        let def = declared.map(|declared| &graph[declared]);
+        let guards = graph.protection.of_field(self.object.site.ty, &field.name);
         // Keys and other inputs of joins never reach the client.
         let is_denied = restriction.purpose == Purpose::Client && self.work.denies(guards.iter().copied());
         let source = match def {
@@ -65,6 +66,7 @@ impl<'a> FieldSolver<'_, 'a> {
         }
         Ok(self.object.add_field(FieldPlan {
             key: field.response_name().clone(),
+            declared,
             wrapping: def.map(|def| Wrapping::of(&def.ty)).unwrap_or_default(),
             target: def.map_or(self.object.site.ty, |def| def.target),
             source,
@@ -289,6 +291,7 @@ impl<'a> FieldSolver<'_, 'a> {
             Read { part, provider: source.service.into(), alias: Some(self.object.select(self.work, part, item)) };
         Ok(Some(self.object.add_field(FieldPlan {
             key: name.clone(),
+            declared: self.work.graph.field_named(self.object.site.ty, name),
             wrapping: Wrapping::of(&def.ty),
             target: def.target,
             source: match child {

@@ -18,7 +18,7 @@ pub(super) struct ClaimHeader {
 }
 
 impl Credentials {
-    pub(in crate::upstream) const NONE: &Self = &Self { forwarded: Vec::new(), claims: Vec::new() };
+    pub(crate) const NONE: &Self = &Self { forwarded: Vec::new(), claims: Vec::new() };
 
     /// All that several services are sent. The order does not depend on theirs.
     pub(crate) fn union<'a>(all: impl Iterator<Item = &'a Self>) -> Self {

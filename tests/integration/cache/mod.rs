@@ -6,6 +6,7 @@ mod dependencies;
 mod fleet;
 mod floor;
 mod indirect;
+mod insight;
 mod instances;
 mod live;
 mod market;
