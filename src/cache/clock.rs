@@ -10,6 +10,7 @@ use prometheus_client::metrics::counter::Counter;
 
 use super::journal::Journal;
 use super::stamps::Stamps;
+use super::start::Start;
 use super::tags::{Purge, Tag};
 use super::watchlist::Watchlist;
 use super::writes::Writes;
@@ -29,19 +30,6 @@ pub(super) struct Clock {
     pub(super) journal: Mutex<Weak<Journal>>,
     pub(super) writes: Writes,
     counter: Option<Counter>,
-}
-
-/// When a read began.
-#[derive(Clone, Copy)]
-pub(crate) struct Start {
-    pub(super) tick: u64,
-    pub(super) instant: Instant,
-}
-
-impl Start {
-    pub(crate) fn instant(self) -> Instant {
-        self.instant
-    }
 }
 
 impl Clock {

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use futures_util::future::{BoxFuture, FutureExt, Shared, WeakShared};
 use parking_lot::Mutex;
 
-use super::clock::Start;
+use super::start::Start;
 
 pub(crate) struct Flights<T> {
     open: Arc<Open<T>>,

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use foldhash::{HashMap, HashSet};
 
 use super::outline::Outline;
+use super::start::Start;
 use crate::graph::{FieldRef, RelationId, ServiceId, TypeId};
 use crate::upstream::Freshness;
 
@@ -33,6 +34,8 @@ pub(crate) struct Dependencies {
     pub(crate) freshness: Freshness,
     /// When the first of the cached parts in it expires.
     pub(crate) expires: Option<Instant>,
+    /// When the oldest of them was read.
+    pub(crate) oldest: Option<Start>,
     /// How many parts a response is made of, cached or not.
     pub(crate) part_count: usize,
     /// Present if something is to compare it with a later read.
@@ -60,7 +63,7 @@ pub(crate) struct Change {
 impl Dependencies {
     /// When a read that began at `start` expires, if it lasts for `ttl` at most.
     pub(super) fn expiry(&self, start: Instant, ttl: Duration) -> Instant {
-        let own = start + self.freshness.0.map_or(ttl, |time| time.min(ttl));
+        let own = start + self.freshness.time.map_or(ttl, |time| time.min(ttl));
         self.expires.map_or(own, |of_a_part| of_a_part.min(own))
     }
 }

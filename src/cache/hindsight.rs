@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::clock::{Clock, Start};
+use super::clock::Clock;
 use super::journal::{Blow, Cause, Habits, Journal};
+use super::start::Start;
 use super::watch::Basis;
 use super::writes::WritesSoFar;
 use crate::graph::Graph;
@@ -28,7 +29,7 @@ impl Hindsight {
 
     /// The purges after `since` of what `basis` rests on, the earliest first. Those of long ago are forgotten.
     pub(crate) fn blows(&self, basis: &Basis, since: Start) -> Vec<Blow> {
-        self.journal.blows(basis.tags.as_deref().unwrap_or_default(), since.tick)
+        self.journal.blows(&basis.tags, since.tick)
     }
 
     /// All that has purged anything after `start`.

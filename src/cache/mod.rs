@@ -15,6 +15,7 @@ mod journal;
 mod outline;
 mod parts;
 mod stamps;
+mod start;
 mod store;
 mod tags;
 mod watch;
@@ -31,13 +32,13 @@ use crate::config::{CacheSettings, Config, Diagnostic};
 use crate::graph::Graph;
 
 pub(crate) use bus::Neighbour;
-pub(crate) use clock::Start;
 pub(crate) use flights::{Flights, Joined};
 pub(crate) use footprint::{Change, Dependencies, NodeKey, Parents};
 pub(crate) use hindsight::Hindsight;
 pub(crate) use journal::{Blow, Cause};
-pub(crate) use outline::{Mark, Outline};
+pub(crate) use outline::{Mark, Outline, Stray};
 pub(crate) use parts::{Claim, PartFetch, Parts};
+pub(crate) use start::Start;
 pub(crate) use store::{Entry, Payload, Store};
 pub(crate) use tags::{Purge, Target};
 pub(crate) use watch::{Basis, Watch};
@@ -114,8 +115,8 @@ impl Purges {
         self.clock.now()
     }
 
-    /// What a read that began at `start` rests on. Without `found`, that is everything.
-    pub(crate) fn basis(&self, graph: &Graph, found: Option<&Dependencies>, start: Start, ttl: Duration) -> Basis {
+    /// What a read that began at `start` rests on.
+    pub(crate) fn basis(&self, graph: &Graph, found: &Dependencies, start: Start, ttl: Duration) -> Basis {
         Basis::new(&self.clock, graph, found, start, ttl)
     }
 

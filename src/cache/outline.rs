@@ -14,18 +14,33 @@ pub(crate) struct Mark {
     pub(crate) digest: u64,
 }
 
-/// Sorted by path.
-pub(crate) struct Outline(Box<[Mark]>);
+/// Under `field` stood a child whose `reference` names another parent. So a `by` of the two would be untrue.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Stray {
+    pub(crate) field: FieldRef,
+    pub(crate) reference: FieldRef,
+}
+
+pub(crate) struct Outline {
+    /// Sorted by path.
+    marks: Box<[Mark]>,
+    pub(crate) strays: Box<[Stray]>,
+}
 
 impl Outline {
-    pub(crate) fn new(mut marks: Vec<Mark>) -> Self {
+    pub(crate) fn new(mut marks: Vec<Mark>, strays: Vec<Stray>) -> Self {
         marks.sort_unstable_by_key(|mark| mark.path);
-        Self(marks.into())
+        Self { marks: marks.into(), strays: strays.into() }
+    }
+
+    /// The fields that are within no other, each once.
+    pub(crate) fn top_fields(&self) -> Vec<FieldRef> {
+        distinct(self.marks.iter().filter(|mark| self.find(mark.within).is_none()))
     }
 
     /// Each once.
     pub(crate) fn fields(&self) -> Vec<FieldRef> {
-        distinct(self.0.iter())
+        distinct(self.marks.iter())
     }
 
     /// The outermost fields that differ, each once. What is below them differs only in consequence.
@@ -34,15 +49,15 @@ impl Outline {
         let is_outermost = |mark: &Mark| {
             std::iter::successors(self.find(mark.within), |outer| self.find(outer.within)).all(|outer| !differs(outer))
         };
-        distinct(self.0.iter().filter(|mark| differs(mark) && is_outermost(mark)))
+        distinct(self.marks.iter().filter(|mark| differs(mark) && is_outermost(mark)))
     }
 
     pub(crate) fn weight(&self) -> usize {
-        size_of_val(&*self.0)
+        size_of_val(&*self.marks)
     }
 
     fn find(&self, path: u64) -> Option<&Mark> {
-        self.0.binary_search_by_key(&path, |mark| mark.path).ok().map(|found| &self.0[found])
+        self.marks.binary_search_by_key(&path, |mark| mark.path).ok().map(|found| &self.marks[found])
     }
 }
 

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
-use super::clock::Start;
+use super::start::Start;
 use super::store::Store;
 use crate::graph::{Graph, ServiceId};
 

@@ -8,10 +8,11 @@ use bytes::Bytes;
 use foldhash::fast::RandomState;
 use moka::policy::EvictionPolicy;
 
-use super::clock::{Clock, Start};
+use super::clock::Clock;
 use super::doorkeeper::Doorkeeper;
 use super::footprint::Dependencies;
 use super::outline::Outline;
+use super::start::Start;
 use super::tags::{Tag, of_entry, writing_services};
 use super::watch::Basis;
 use crate::config::CacheSettings;
@@ -53,7 +54,9 @@ pub(crate) struct Entry {
     pub(crate) part_count: usize,
     pub(crate) outline: Option<Arc<Outline>>,
     tags: Arc<[Tag]>,
-    pub(crate) start: Start,
+    start: Start,
+    /// When the oldest of its parts was read.
+    pub(crate) oldest: Start,
     /// The latest time at which the entry was found valid. Only purges after that need a look.
     valid_at: AtomicU64,
 }
@@ -75,7 +78,7 @@ impl Entry {
 
     /// For a read that began at `start`, and found the entry valid.
     pub(crate) fn basis(&self, start: Start) -> Basis {
-        Basis { tags: Some(Arc::clone(&self.tags)), start, expires: self.expires }
+        Basis { tags: Arc::clone(&self.tags), start, expires: self.expires }
     }
 }
 
@@ -123,9 +126,16 @@ impl Store {
         self.entries.invalidate(key);
     }
 
+    /// For a read that has shown a client something newer than the store may have.
+    pub(crate) fn remove_older(&self, key: &[u8], than: Start) {
+        if self.entries.get(key).is_some_and(|known| known.start.instant < than.instant) {
+            self.entries.invalidate(key);
+        }
+    }
+
     /// What a read rests on, whether or not it is stored.
     pub(crate) fn basis(&self, graph: &Graph, found: &Dependencies, start: Start) -> Basis {
-        Basis::new(&self.clock, graph, Some(found), start, self.ttl)
+        Basis::new(&self.clock, graph, found, start, self.ttl)
     }
 
     /// Notes a miss, and says whether what is fetched for it is worth storing.
@@ -191,6 +201,7 @@ impl Store {
             outline: found.outline.clone(),
             tags: tags.into(),
             start,
+            oldest: found.oldest.map_or(start, |of_a_part| of_a_part.min(start)),
             expires,
             valid_at: AtomicU64::new(start.tick),
         });

@@ -5,17 +5,17 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
 
-use super::clock::{Clock, Start};
+use super::clock::Clock;
 use super::footprint::Dependencies;
+use super::start::Start;
 use super::tags::{Tag, of_entry, writing_services};
-use super::watchlist::{ANY, WatchId};
+use super::watchlist::WatchId;
 use crate::graph::Graph;
 
 /// What a result rests on.
 #[derive(Clone)]
 pub(crate) struct Basis {
-    /// `None` if that is not known, so that every purge concerns it.
-    pub(super) tags: Option<Arc<[Tag]>>,
+    pub(super) tags: Arc<[Tag]>,
     /// The result reflects each purge before this.
     pub(crate) start: Start,
     /// When it should be read again, even without a purge.
@@ -31,26 +31,21 @@ pub(crate) struct Watch {
 }
 
 impl Basis {
-    /// An answer that may not be stored lasts for `ttl` too, or it would be fetched without a pause.
-    pub(super) fn new(clock: &Clock, graph: &Graph, found: Option<&Dependencies>, start: Start, ttl: Duration) -> Self {
-        let Some(found) = found else { return Self { tags: None, start, expires: start.instant + ttl } };
-        let expires =
-            if found.freshness.forbids_storing() { start.instant + ttl } else { found.expiry(start.instant, ttl) };
+    /// An answer that may not be stored lasts as if it might, or it would be fetched without a pause.
+    pub(super) fn new(clock: &Clock, graph: &Graph, found: &Dependencies, start: Start, ttl: Duration) -> Self {
+        let expires = found.expiry(start.instant, ttl);
         // A mutation that got no answer may commit at any time in its quarantine, and no purge will say when.
         let quarantine_end = clock.quarantine_end(writing_services(graph, found), start);
         let expires = quarantine_end.map_or(expires, |end| end.min(expires));
-        Self { tags: Some(of_entry(graph, found).into()), start, expires }
+        Self { tags: of_entry(graph, found).into(), start, expires }
     }
 
     pub(crate) fn weight(&self) -> usize {
-        size_of_val(self.tags.as_deref().unwrap_or_default())
+        size_of_val(&*self.tags)
     }
 
     pub(super) fn is_purged(&self, clock: &Clock) -> bool {
-        match &self.tags {
-            Some(tags) => !clock.is_unpurged(tags, self.start.tick),
-            None => clock.tick() > self.start.tick,
-        }
+        !clock.is_unpurged(&self.tags, self.start.tick)
     }
 }
 
@@ -63,10 +58,9 @@ impl Watch {
 
     /// Returns once a purge has concerned `basis`, even one from before this call.
     pub(crate) async fn purged(&mut self, basis: &Basis) {
-        let tags = basis.tags.clone().unwrap_or_else(|| Arc::new([ANY]));
-        if !Arc::ptr_eq(&tags, &self.tags) {
-            self.clock.watchlist.lock().change(self.id, &self.tags, &tags);
-            self.tags = tags;
+        if !Arc::ptr_eq(&basis.tags, &self.tags) {
+            self.clock.watchlist.lock().change(self.id, &self.tags, &basis.tags);
+            self.tags = Arc::clone(&basis.tags);
         }
         // A purge sets its stamps before it reads the list. So it either shows here, or rings the bell.
         while !basis.is_purged(&self.clock) {

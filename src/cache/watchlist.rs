@@ -8,9 +8,6 @@ use tokio::sync::Notify;
 
 use super::tags::Tag;
 
-/// Stands for every tag, in the list of a watch that cannot tell what it depends on.
-pub(super) const ANY: Tag = Tag(0);
-
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct WatchId(u64);
 
@@ -47,7 +44,7 @@ impl Watchlist {
     }
 
     pub(super) fn wake(&self, tags: impl Iterator<Item = Tag>) {
-        for tag in tags.chain([ANY]) {
+        for tag in tags {
             let watches = self.by_tag.range((tag, WatchId(0))..=(tag, WatchId(u64::MAX)));
             watches.filter_map(|(_, id)| self.bells.get(id)).for_each(|bell| bell.notify_one());
         }
@@ -66,22 +63,20 @@ mod tests {
 
     #[test]
     fn a_purge_wakes_only_those_who_watch_its_tags_now() {
-        let (mut list, bells) = (Watchlist::default(), [(); 3].map(|()| Arc::new(Notify::new())));
-        let [first, second, any] = bells.clone().map(|bell| list.add(bell));
+        let (mut list, bells) = (Watchlist::default(), [(); 2].map(|()| Arc::new(Notify::new())));
+        let [first, second] = bells.clone().map(|bell| list.add(bell));
         let woken_by = |list: &Watchlist, tag| {
             list.wake([Tag(tag)].into_iter());
             bells.each_ref().map(|bell| bell.notified().now_or_never().is_some())
         };
         list.change(first, &[], &[Tag(1), Tag(2)]);
         list.change(second, &[], &[Tag(2)]);
-        list.change(any, &[], &[ANY]);
-        assert_eq!([1, 2].map(|tag| woken_by(&list, tag)), [[true, false, true], [true; 3]]);
+        assert_eq!([1, 2].map(|tag| woken_by(&list, tag)), [[true, false], [true, true]]);
         list.change(first, &[Tag(1), Tag(2)], &[Tag(2), Tag(3)]);
-        assert_eq!([1, 3].map(|tag| woken_by(&list, tag)), [[false, false, true], [true, false, true]]);
+        assert_eq!([1, 3].map(|tag| woken_by(&list, tag)), [[false, false], [true, false]]);
 
         list.remove(first, &[Tag(2), Tag(3)]);
         list.remove(second, &[Tag(2)]);
-        list.remove(any, &[ANY]);
         assert!(list.is_empty() && list.by_tag.is_empty());
     }
 }

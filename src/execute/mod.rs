@@ -19,4 +19,4 @@ pub(crate) use respond::Format;
 pub(crate) use run::{
     Opening, Outcome, Progress, run_event, run_in_pieces, run_mutation, run_query, subscription_request,
 };
-pub(crate) use track::foreseeable_dependencies;
+pub(crate) use track::{foreseeable_dependencies, possible_dependencies};

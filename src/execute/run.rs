@@ -15,7 +15,7 @@ use crate::budget::Halt;
 use crate::cache::{Change, Dependencies};
 use crate::graph::ServiceId;
 use crate::plan::{FieldId, ObjectPlan};
-use crate::upstream::{Answer, Body, FetchError, Freshness};
+use crate::upstream::{Answer, Body, FetchError};
 
 pub(crate) struct Outcome {
     /// The response's JSON; for one that was sent in pieces, its last piece.
@@ -275,12 +275,15 @@ impl<'a> Execution<'a> {
         if let Some(found) = &mut found
             && !may_store
         {
-            found.freshness = Freshness::NO_STORE;
+            found.freshness.forbid();
         }
         Outcome { dependencies: found, ..self.outcome(responded) }
     }
 
     fn outcome(&mut self, Responded { body, has_errors, identity_failed }: Responded) -> Outcome {
+        if has_errors {
+            self.fetcher.report_refused_parts();
+        }
         let returned = self.fetcher.take_returned();
         let (body, body_to_store) = match returned.extend_response(&body) {
             Some(extended) => (extended.into(), Some(body.into())),

@@ -44,6 +44,8 @@ pub(super) struct Miss {
     /// How long ago what it takes from the cache may have expired.
     grace: Duration,
     is_watched: bool,
+    /// Whether its client has had an expired answer already.
+    is_refresh: bool,
 }
 
 /// A response, and what became of it in the cache.
@@ -58,7 +60,14 @@ pub(super) struct Landed {
 impl Miss {
     /// Boxed, as each future that it passes through would otherwise hold a copy.
     pub(super) fn new(run: Run, storing: Option<Storing>) -> Box<Self> {
-        Box::new(Self { run, storing, waiting_since: None, grace: Duration::ZERO, is_watched: false })
+        Box::new(Self {
+            run,
+            storing,
+            waiting_since: None,
+            grace: Duration::ZERO,
+            is_watched: false,
+            is_refresh: false,
+        })
     }
 
     pub(super) async fn answer(mut self: Box<Self>) -> Reply {
@@ -75,7 +84,11 @@ impl Miss {
     /// The response that was stored before, if no purge has concerned it and it expired no longer ago than `grace`.
     fn expired_within(&self, grace: Duration) -> Option<Reply> {
         let (store, entry) = (self.run.generation.store.as_ref()?, self.storing.as_ref()?.expired.as_ref()?);
-        if entry.lasts(Instant::now(), grace) && store.is_valid(entry) { Some(Reply::from_cache(entry)) } else { None }
+        if !entry.lasts(Instant::now(), grace) || !store.is_valid(entry) {
+            return None;
+        }
+        self.run.generation.count_parts(&self.run.planned.operation, entry.part_count, entry.part_count);
+        Some(Reply::from_cache(entry))
     }
 
     /// Runs the query again in the background, from nothing that has expired.
@@ -83,7 +96,8 @@ impl Miss {
         let (Some(storing), Some(store)) = (&mut self.storing, &self.run.generation.store) else { return };
         (storing.start, storing.expired) = (store.now(), None);
         self.run.budget = self.run.budget.aside(&self.run.generation.config.settings);
-        let again: BoxFuture<'static, Reply> = Box::pin(Self::new(self.run, self.storing).fetch_or_share());
+        (self.waiting_since, self.grace, self.is_refresh) = (None, Duration::ZERO, true);
+        let again: BoxFuture<'static, Reply> = Box::pin(self.fetch_or_share());
         tokio::spawn(movable(again));
     }
 
@@ -166,16 +180,28 @@ impl Miss {
     pub(super) async fn fetch_watched(mut self: Box<Self>) -> Outcome {
         self.is_watched = true;
         let outcome = self.execute().await;
+        if let Some(reply) = self.stand_in_for(&outcome) {
+            return Outcome { body: reply.payload.body.clone(), body_to_store: None, has_errors: false, ..outcome };
+        }
+        // The next run must not find an older response than this one.
+        if let (Some(store), Some(Storing { key, public_length, start, .. })) =
+            (&self.run.generation.store, &self.storing)
+        {
+            [&key[..], &key[..*public_length]].into_iter().for_each(|key| store.remove_older(key, *start));
+        }
         self.store(&outcome, &[]).await;
         outcome
     }
 
+    /// The expired response, if it may stand in for one that an outage has spoiled.
+    fn stand_in_for(&self, outcome: &Outcome) -> Option<Reply> {
+        let grace = self.run.generation.config.settings.cache.stale_if_error.0;
+        if outcome.has_errors && outcome.met_an_outage { self.expired_within(grace) } else { None }
+    }
+
     async fn fetch(mut self: Box<Self>) -> Landed {
         let outcome = self.execute().await;
-        if outcome.has_errors
-            && outcome.met_an_outage
-            && let Some(reply) = self.expired_within(self.run.generation.config.settings.cache.stale_if_error.0)
-        {
+        if let Some(reply) = self.stand_in_for(&outcome) {
             return Landed { reply: Reply { status: self.status(false), ..reply }, entry: None, was_cut_short: false };
         }
         let needs_refresh = outcome.needs_refresh;
@@ -189,7 +215,9 @@ impl Miss {
     /// Counts the response, and stores it if it may be stored. `earlier` are the pieces before its body.
     async fn store(&self, outcome: &Outcome, earlier: &[Bytes]) -> Option<Arc<Entry>> {
         let (run, Generation { graph, store, .. }) = (&self.run, &*self.run.generation);
-        run.generation.count_parts(&run.planned.operation, outcome.cached_parts, outcome.part_count);
+        if !self.is_refresh {
+            run.generation.count_parts(&run.planned.operation, outcome.cached_parts, outcome.part_count);
+        }
         let (storing, store) = (self.storing.as_ref()?, store.as_ref()?);
         if !storing.is_admitted || outcome.needs_refresh {
             return None;

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Generation;
 use super::operations::Parsed;
 use super::run::Prepared;
+use super::{Gateway, Generation, Request};
 use crate::budget::Budget;
 use crate::fault::RequestError;
 use crate::upstream::Caller;
@@ -37,10 +37,12 @@ impl SavedQuery {
         prepared
     }
 
-    /// The same query for another graph, in which it may no longer be valid.
-    pub(super) async fn moved_to(self, generation: Arc<Generation>) -> Result<Self, RequestError> {
-        let (operation, budget) = (&self.parsed.operation, Budget::new(&generation.config.settings.limits));
-        let parsed = generation.parsed(&operation.text, operation.name(), &budget).await?;
+    /// The same query for the graph that serves now, which may refuse it.
+    pub(super) async fn renewed(self, gateway: &Gateway) -> Result<Self, RequestError> {
+        let operation = Arc::clone(&self.parsed.operation);
+        let (query, operation_name) = (Some((&*operation.text).into()), operation.name().map(Into::into));
+        let request = Request { query, operation_name, ..Request::default() };
+        let Prepared { generation, parsed, .. } = gateway.prepare(&request).await?;
         Ok(Self { generation, parsed, ..self })
     }
 }

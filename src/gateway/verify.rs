@@ -17,7 +17,7 @@ use super::saved::SavedQuery;
 use super::{Gateway, Generation};
 use crate::budget::movable;
 use crate::cache::{Hindsight, Store};
-use crate::execute::{Context, Format, PartAccess, run_in_pieces, run_query};
+use crate::execute::{Context, Format, Outcome, PartAccess, run_in_pieces, run_query};
 use crate::graph::FieldRef;
 use crate::insight::{CheckOutcome, Comparison, Findings, Suspect, explain};
 use crate::telemetry::is_picked;
@@ -48,6 +48,8 @@ pub(super) struct Check {
 struct Refetch {
     parts: Comparison,
     response: Comparison,
+    has_errors: bool,
+    met_an_outage: bool,
 }
 
 impl Verifier {
@@ -90,16 +92,18 @@ impl Check {
     }
 
     async fn run(&self) -> CheckOutcome {
-        let Generation { store, parts, .. } = &*self.query.generation;
-        let (Some(store), Some(refetch)) = (store, self.refetch().await) else { return CheckOutcome::Failed };
+        let (Some(store), Some(refetch)) = (&self.query.generation.store, self.refetch().await) else {
+            return CheckOutcome::Failed;
+        };
         let (mut in_parts, mut in_response) = (refetch.parts.suspects(), refetch.response.suspects());
-        if in_parts.is_empty() && in_response.is_empty() {
-            return CheckOutcome::Fresh;
-        }
         // Whatever the reason turns out to be, they are outdated.
-        in_response.iter().for_each(|suspect| store.remove(&suspect.key));
-        if let Some(parts) = parts {
-            in_parts.iter().for_each(|suspect| parts.store.remove(&suspect.key));
+        self.drop_entries(in_parts.iter().map(|it| &it.key), in_response.iter().map(|it| &it.key));
+        // So is what a service now refuses, though that names no field and needs no rule.
+        if refetch.has_errors && !refetch.met_an_outage {
+            self.drop_entries(refetch.parts.unanswered().iter(), refetch.response.unanswered().iter());
+        }
+        if in_parts.is_empty() && in_response.is_empty() {
+            return if refetch.has_errors { CheckOutcome::Failed } else { CheckOutcome::Fresh };
         }
 
         self.await_purges(store, [&mut in_parts, &mut in_response]).await;
@@ -112,7 +116,21 @@ impl Check {
         CheckOutcome::Stale
     }
 
-    /// Gives `None` if the answer has errors, which say nothing of what the cache should hold.
+    fn drop_entries<'k>(
+        &self,
+        parts: impl Iterator<Item = &'k Arc<[u8]>>,
+        responses: impl Iterator<Item = &'k Arc<[u8]>>,
+    ) {
+        let generation = &self.query.generation;
+        for key in parts {
+            generation.parts.iter().for_each(|parts| parts.store.remove(key));
+            generation.history.iter().for_each(|history| history.note_drop(key));
+        }
+        for key in responses {
+            generation.store.iter().for_each(|store| store.remove(key));
+        }
+    }
+
     async fn refetch(&self) -> Option<Refetch> {
         let (generation, caller, refetch) = (&*self.query.generation, &self.query.caller, Refetch::default());
         let (store, mut prepared) = (generation.store.as_ref()?, self.query.prepare());
@@ -121,21 +139,20 @@ impl Check {
         let keys = [&key[..], &key[..public_length]].map(Arc::<[u8]>::from);
         keys.iter().for_each(|key| refetch.response.expect(key, store.peek(key)));
 
-        let run = prepared.bind(planned, caller.clone()).await.ok()?;
+        let run = prepared.bind(planned, Caller { gives_way: true, ..caller.clone() }).await.ok()?;
         let parts = generation.parts.as_ref().map(|cache| PartAccess::comparing(cache, &refetch.parts));
         let context = Context { is_watched: true, outlines: true, parts, ..run.context() };
         let outcome = match self.format {
             Some(format) => run_in_pieces(&context, format, |_, _| {}).await,
             None => run_query(&context).await,
         };
-        if outcome.has_errors {
-            return None;
+        let Outcome { body, has_errors, met_an_outage, dependencies, .. } = outcome;
+        if !has_errors && let Some(outline) = dependencies.and_then(|found| found.outline) {
+            // The last piece of a response is not all of it.
+            let json = if self.format.is_some() { &[][..] } else { &body };
+            keys.iter().for_each(|key| refetch.response.note_fetch(key, json, &outline));
         }
-        let outline = outcome.dependencies?.outline?;
-        // The last piece of a response is not all of it.
-        let json = if self.format.is_some() { &[][..] } else { &outcome.body };
-        keys.iter().for_each(|key| refetch.response.note_fetch(key, json, &outline));
-        Some(refetch)
+        Some(Refetch { has_errors, met_an_outage, ..refetch })
     }
 
     /// Takes out the suspects that are purged by the time that the purge of any earlier write should have come.
@@ -158,7 +175,7 @@ impl Check {
         let (Generation { graph, config, .. }, findings) = (&*self.query.generation, &self.verifier.findings);
         let mut by_field: BTreeMap<FieldRef, Vec<FieldRef>> = BTreeMap::new();
         for Suspect { entry, fields, .. } in stale {
-            let writes = findings.writes_since(entry.start);
+            let writes = findings.writes_since(entry.oldest);
             for &field in fields {
                 by_field.entry(field).or_default().extend(&writes);
             }

@@ -2,12 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use apollo_compiler::ast::OperationType;
+use apollo_compiler::Name;
+use apollo_compiler::ast::{OperationType, Selection};
 
 use super::evidence::{Callers, Evidence, FieldTally};
 use super::findings::Finding;
 use super::suggestion::{Gain, Suggestion, field_listing, times, type_listing};
-use crate::cache::{Cause, Hindsight};
+use crate::cache::{Cause, Hindsight, Stray};
 use crate::config::{Advice, CacheControl, Config};
 use crate::graph::{
     FieldKind, FieldRef, Graph, Kind, Nature, ServiceId, TypeId, sounds_like_an_add_or_a_delete, sounds_personal,
@@ -45,8 +46,13 @@ impl Adviser<'_> {
         if has_by || !graph[field.ty].has_identity() || !graph[child].has_identity() {
             return None;
         }
-        // Of a key and the link that follows it, the link reads better.
         let mut references: Vec<FieldRef> = graph.references(child, field.ty).collect();
+        let is_stray = |&reference: &FieldRef| self.evidence.strays.contains(&Stray { field, reference });
+        // A link strays with the key that it follows.
+        let stray_keys: Vec<&Name> =
+            references.iter().filter(|it| is_stray(it)).map(|&it| graph.field_name(it)).collect();
+        references.retain(|reference| !is_stray(reference) && !follows_any(&graph[*reference].kind, &stray_keys));
+        // Of a key and the link that follows it, the link reads better.
         references.sort_by_key(|&reference| !graph[graph[reference].target].kind.is_composite());
         let (&reference, others) = references.split_first()?;
 
@@ -134,6 +140,10 @@ impl Adviser<'_> {
             evidence +=
                 &format!(" They also did in {}, but rarely and only around writes.", field_listing(graph, doubtful));
         }
+        // A private root field stays each caller's own, however many of them got the same.
+        let of_private_roots =
+            private.iter().filter(|field| graph.is_root(field.ty)).filter_map(|it| callers.fields.get(it));
+        let saved = callers.same.saturating_sub(of_private_roots.map(|tally| tally.compared - tally.differed).sum());
         let exception = if private.is_empty() { "" } else { ", but for the fields in `private`" };
         let mut advice = Advice::new(format!(
             "`{subject}` answers queries without credentials, and anyone may see those answers{exception}. That includes \
@@ -144,13 +154,7 @@ impl Adviser<'_> {
         for field in private {
             advice = advice.add_to_list(table, "private", &own_coordinate(graph, field, service)?);
         }
-        Some(Suggestion {
-            key: "public",
-            subject: subject.to_owned(),
-            advice,
-            evidence,
-            gain: Gain::Misses(callers.same),
-        })
+        Some(Suggestion { key: "public", subject: subject.to_owned(), advice, evidence, gain: Gain::Misses(saved) })
     }
 
     /// A field such as `viewerHasLiked` can be false for everyone who has been seen so far.
@@ -167,7 +171,8 @@ impl Adviser<'_> {
     fn cache_control(&self, service: ServiceId, count: u64) -> Option<Suggestion> {
         let (subject, settings) = (self.graph.service_name(service), &self.config.settings);
         let policy = settings.services.get(subject)?.cache_control.unwrap_or(settings.defaults.cache_control);
-        if policy == CacheControl::Ignore {
+        // A service that allows some answers to be stored means it when it forbids others.
+        if policy == CacheControl::Ignore || self.evidence.storable.contains(&service) {
             return None;
         }
         let advice = Advice::new(format!("The `Cache-Control` of `{subject}` is only its framework's default."));
@@ -182,6 +187,11 @@ impl Adviser<'_> {
             gain: Gain::Misses(count),
         })
     }
+}
+
+fn follows_any(link: &FieldKind, keys: &[&Name]) -> bool {
+    let FieldKind::LinkToNode { from } = link else { return false };
+    from.iter().filter_map(Selection::as_field).any(|key| keys.contains(&&key.name))
 }
 
 /// As `private` takes it. A link to a root field stands for that field.

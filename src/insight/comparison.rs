@@ -49,6 +49,16 @@ impl Comparison {
         changed.filter_map(suspect).filter(|suspect| !suspect.fields.is_empty()).collect()
     }
 
+    /// The keys of the cached entries for which the run got no clean answer.
+    pub(crate) fn unanswered(&self) -> Vec<Arc<[u8]>> {
+        let pairs = self.0.lock();
+        pairs
+            .iter()
+            .filter(|(_, pair)| pair.cached.is_some() && pair.fresh.is_none())
+            .map(|(key, _)| Arc::clone(key))
+            .collect()
+    }
+
     /// The fields in which two runs' fetches differ.
     pub(crate) fn differences(&self, other: &Self) -> Vec<FieldRef> {
         let (ours, theirs) = (self.0.lock(), other.0.lock());

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use crate::cache::{Basis, Blow, Cause, Hindsight, Outline, Target, WritesSoFar};
+use crate::cache::{Basis, Blow, Cause, Hindsight, Outline, Stray, Target, WritesSoFar};
 use crate::graph::{FieldRef, Graph, ServiceId, TypeId};
 
 const MOST_UNBLAMED: usize = 1024;
@@ -30,6 +30,9 @@ pub(super) struct Evidence {
     pub(super) callers: BTreeMap<ServiceId, Callers>,
     /// How often each service's own headers caused a miss.
     pub(super) forbidden: BTreeMap<ServiceId, u64>,
+    /// The services that have allowed a part to be stored.
+    pub(super) storable: BTreeSet<ServiceId>,
+    pub(super) strays: BTreeSet<Stray>,
 }
 
 /// A change that a mutation may have made before it has purged for it.
@@ -58,6 +61,20 @@ pub(super) struct FieldTally {
 }
 
 impl Evidence {
+    pub(super) fn add_reading(&mut self, service: ServiceId, reading: &Reading) {
+        self.storable.insert(service);
+        self.strays.extend(&reading.outline.strays);
+    }
+
+    /// For a part that one caller has got, and another was refused.
+    pub(super) fn add_refusal(&mut self, service: ServiceId, reading: &Reading) {
+        let callers = self.callers.entry(service).or_default();
+        callers.compared += 1;
+        for field in reading.outline.top_fields() {
+            callers.fields.entry(field).or_default().add(true, true);
+        }
+    }
+
     /// For a part that one caller has fetched again after a purge.
     pub(super) fn add_refetch(&mut self, graph: &Graph, hindsight: &Hindsight, before: &Reading, after: &Reading) {
         let differences = after.outline.differences(&before.outline);
@@ -129,11 +146,16 @@ impl Evidence {
         callers.compared += 1;
         callers.same += u64::from(differences.is_empty());
         for field in one.outline.fields() {
-            let (tally, differs) = (callers.fields.entry(field).or_default(), differences.contains(&field));
-            tally.compared += 1;
-            tally.differed += u64::from(differs);
-            tally.differed_at_rest |= differs && is_at_rest;
+            callers.fields.entry(field).or_default().add(differences.contains(&field), is_at_rest);
         }
+    }
+}
+
+impl FieldTally {
+    fn add(&mut self, differs: bool, is_at_rest: bool) {
+        self.compared += 1;
+        self.differed += u64::from(differs);
+        self.differed_at_rest |= differs && is_at_rest;
     }
 }
 

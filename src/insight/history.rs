@@ -21,6 +21,7 @@ const OVERHEAD: usize = 400;
 /// The hashes of a part's key, with the caller's credentials and without.
 #[derive(Clone, Copy)]
 pub(crate) struct PartNames {
+    service: ServiceId,
     own: u64,
     anonymous: u64,
 }
@@ -29,7 +30,11 @@ pub(crate) struct PartNames {
 pub(crate) enum Fate {
     Read(Reading),
     ForbiddenByService,
+    /// The service answered with an error.
+    Refused,
     NotStorable,
+    /// A check found it outdated.
+    Dropped,
 }
 
 struct Trace {
@@ -58,22 +63,22 @@ impl PartHistory {
     }
 
     /// `key` ends in `job_key`, and `anonymous_prefix` stands for the rest of it without credentials.
-    pub(crate) fn name(&self, key: &[u8], anonymous_prefix: &[u8], job_key: &[u8]) -> PartNames {
+    pub(crate) fn name(&self, service: ServiceId, key: &[u8], anonymous_prefix: &[u8], job_key: &[u8]) -> PartNames {
         let anonymous = [anonymous_prefix, job_key].concat();
-        PartNames { own: self.hasher.hash_one(key), anonymous: self.hasher.hash_one(&anonymous[..]) }
+        PartNames { service, own: self.hasher.hash_one(key), anonymous: self.hasher.hash_one(&anonymous[..]) }
     }
 
-    pub(crate) fn explain_miss(&self, graph: &Graph, service: ServiceId, names: PartNames, is_refetch: bool) {
+    pub(crate) fn explain_miss(&self, graph: &Graph, names: PartNames, is_refetch: bool) {
         let (reason, cause) = if is_refetch { (MissReason::Refetched, None) } else { self.reason_for(names) };
         if reason == MissReason::ForbiddenByService {
-            *self.evidence.lock().forbidden.entry(service).or_default() += 1;
+            *self.evidence.lock().forbidden.entry(names.service).or_default() += 1;
         }
         let cause = cause.map(|cause| match cause {
             Cause::Field(field) => graph.coordinate(field),
             Cause::Request => "the purge route".to_owned(),
             Cause::Unnamed => "an unknown cause".to_owned(),
         });
-        self.traffic.count_miss(PartMiss { service: graph.service_name(service).to_owned(), reason, cause });
+        self.traffic.count_miss(PartMiss { service: graph.service_name(names.service).to_owned(), reason, cause });
     }
 
     fn reason_for(&self, names: PartNames) -> (MissReason, Option<Cause>) {
@@ -82,7 +87,8 @@ impl PartHistory {
         };
         let reason = match &trace.fate {
             Fate::ForbiddenByService => MissReason::ForbiddenByService,
-            Fate::NotStorable => MissReason::NotStorable,
+            Fate::Refused | Fate::NotStorable => MissReason::NotStorable,
+            Fate::Dropped => MissReason::Dropped,
             Fate::Read(_) if trace.name != names.own => MissReason::AnotherCallers,
             Fate::Read(reading) if !reading.was_stored => MissReason::FirstSeen,
             Fate::Read(reading) if reading.basis.expires <= Instant::now() => MissReason::Expired,
@@ -95,12 +101,13 @@ impl PartHistory {
         (reason, None)
     }
 
-    pub(crate) fn note_fetch(&self, graph: &Graph, service: ServiceId, names: PartNames, fate: Fate) {
+    pub(crate) fn note_fetch(&self, graph: &Graph, names: PartNames, fate: Fate) {
         let trace = Arc::new(Trace { name: names.own, fate });
         if let Some(reading) = trace.reading() {
+            self.evidence.lock().add_reading(names.service, reading);
             self.compare_with_own(graph, names, reading);
-            self.compare_with_anothers(service, names, reading);
         }
+        self.compare_with_anothers(names, &trace.fate);
         if names.anonymous != names.own {
             self.traces.insert(names.anonymous, Arc::clone(&trace));
         }
@@ -117,14 +124,25 @@ impl PartHistory {
         }
     }
 
-    fn compare_with_anothers(&self, service: ServiceId, names: PartNames, reading: &Reading) {
-        let latest = self.traces.get(&names.anonymous).filter(|trace| trace.name != names.own);
-        let Some(other) = latest.as_deref().and_then(Trace::reading) else { return };
-        let bases = [&reading.basis, &other.basis];
-        if bases.iter().all(|basis| basis.expires > Instant::now() && !self.hindsight.is_purged(basis)) {
-            let is_at_rest = bases.iter().all(|basis| self.hindsight.is_quiet_since(basis.start));
-            self.evidence.lock().add_callers(service, reading, other, is_at_rest);
+    fn compare_with_anothers(&self, names: PartNames, fate: &Fate) {
+        let Some(latest) = self.traces.get(&names.anonymous).filter(|trace| trace.name != names.own) else { return };
+        let holds =
+            |reading: &Reading| reading.basis.expires > Instant::now() && !self.hindsight.is_purged(&reading.basis);
+        match (fate, &latest.fate) {
+            (Fate::Read(one), Fate::Read(other)) if holds(one) && holds(other) => {
+                let is_at_rest = [one, other].iter().all(|reading| self.hindsight.is_quiet_since(reading.basis.start));
+                self.evidence.lock().add_callers(names.service, one, other, is_at_rest);
+            }
+            (Fate::Read(reading), Fate::Refused) | (Fate::Refused, Fate::Read(reading)) if holds(reading) => {
+                self.evidence.lock().add_refusal(names.service, reading);
+            }
+            _ => {}
         }
+    }
+
+    pub(crate) fn note_drop(&self, key: &[u8]) {
+        let name = self.hasher.hash_one(key);
+        self.traces.insert(name, Arc::new(Trace { name, fate: Fate::Dropped }));
     }
 
     pub(super) fn evidence(&self) -> Evidence {
@@ -138,7 +156,7 @@ impl Trace {
     fn reading(&self) -> Option<&Reading> {
         match &self.fate {
             Fate::Read(reading) => Some(reading),
-            Fate::ForbiddenByService | Fate::NotStorable => None,
+            _ => None,
         }
     }
 }

@@ -19,11 +19,14 @@ pub(crate) fn explain(
     finding: &Finding,
 ) -> String {
     let Suggestion { subject, advice, evidence, .. } = remedy(graph, &findings.hindsight, field, finding);
+    let mut line = format!("the cache had a stale `{subject}`. {evidence} A guess: {}", advice.sentence());
     let toml = config.toml_for(&advice);
-    let lines: Vec<&str> = toml.lines().filter_map(|line| line.split('#').next()).map(str::trim).collect();
-    let rule = lines.join(" ");
-    let ending = if rule.is_empty() { rule } else { format!(" The rule for that: {}", rule.trim()) };
-    format!("the cache had a stale `{subject}`. {evidence} A guess: {}{ending}", advice.sentence())
+    let mut lines =
+        toml.lines().filter_map(|line| line.split('#').next()).map(str::trim).filter(|line| !line.is_empty());
+    if let (Some(table), Some(rule)) = (lines.next(), lines.next()) {
+        line += &format!(" If so, under {table}, set {rule}");
+    }
+    line
 }
 
 pub(super) fn remedy(graph: &Graph, hindsight: &Hindsight, field: FieldRef, finding: &Finding) -> Suggestion {
@@ -38,7 +41,8 @@ pub(super) fn remedy(graph: &Graph, hindsight: &Hindsight, field: FieldRef, find
     } else if writes.is_empty() {
         evidence += ", and no mutation came between.";
     } else {
-        evidence += &format!(", after {}.", field_listing(graph, writes.iter().copied().take(MOST_WRITES_NAMED)));
+        let named = field_listing(graph, writes.iter().copied().take(MOST_WRITES_NAMED));
+        evidence += &format!(", after {named}. A write that goes around the gateway would look the same.");
         found =
             untrue_rule(graph, hindsight, field, &writes).or_else(|| missing_rule(graph, hindsight, field, &writes));
     }

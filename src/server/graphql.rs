@@ -102,7 +102,14 @@ impl Exchange<'_> {
     }
 
     pub(super) fn caller(&self, headers: HeaderMap, identity: Option<Arc<Identity>>) -> Caller {
-        Caller { headers, init: None, identity, request_id: self.request_id.clone(), span: self.span.clone() }
+        Caller {
+            headers,
+            init: None,
+            identity,
+            request_id: self.request_id.clone(),
+            span: self.span.clone(),
+            gives_way: false,
+        }
     }
 
     /// A browser cannot add a token to a preflight, or to its request for the GraphiQL page.

@@ -33,6 +33,8 @@ pub(crate) enum MissReason {
     NotStorable,
     /// The request asked for a fresh answer.
     Refetched,
+    /// By a check of `cache.verify`.
+    Dropped,
     Purged,
 }
 

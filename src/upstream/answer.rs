@@ -6,7 +6,7 @@ use bytes::Bytes;
 use http::{HeaderMap, StatusCode};
 use smallvec::SmallVec;
 
-use super::{FetchError, Freshness, Service, freshness};
+use super::{FetchError, Freshness, Service};
 use crate::budget::Budget;
 use crate::fault::ServiceResponse;
 
@@ -17,8 +17,6 @@ pub(crate) struct Answer {
     pub(crate) service_response: Option<Box<ServiceResponse>>,
     pub(crate) chunks: SmallVec<[Bytes; 2]>,
     pub(crate) freshness: Freshness,
-    /// Whether `cache_control = "ignore"` is all that it would take to store it.
-    pub(crate) is_forbidden_by_headers: bool,
     /// The headers to pass on to the client.
     pub(crate) returned: HeaderMap,
 }
@@ -32,7 +30,6 @@ impl Answer {
             service_response: None,
             chunks,
             freshness: Freshness::default(),
-            is_forbidden_by_headers: false,
             returned: HeaderMap::new(),
         }
     }
@@ -43,7 +40,6 @@ impl Service {
         let (status, headers) = (response.status(), response.headers());
         let (freshness, returned) =
             (Freshness::of(status, headers, self.cache_control), self.headers.returned(headers));
-        let is_forbidden_by_headers = freshness.forbids_storing() && !freshness::is_never_stored(status, headers);
         let service_response = ServiceResponse::of_http(status, headers);
         let (mut chunks, mut size) = (SmallVec::new(), 0);
         while let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(error))? {
@@ -56,16 +52,16 @@ impl Service {
             }
             chunks.push(chunk);
         }
-        Ok(Answer { status, service_response, chunks, freshness, is_forbidden_by_headers, returned })
+        Ok(Answer { status, service_response, chunks, freshness, returned })
     }
 
     /// Warns once if a service forbids storing before it has ever allowed it, as some frameworks do by default.
     pub(crate) fn note_freshness(&self, answer: &Answer) {
-        let tells = answer.is_forbidden_by_headers || !answer.freshness.forbids_storing();
+        let tells = answer.freshness.is_forbidden_by_headers() || !answer.freshness.forbids_storing();
         if !tells || self.is_caching_known.load(Ordering::Relaxed) {
             return;
         }
-        if !self.is_caching_known.swap(true, Ordering::Relaxed) && answer.is_forbidden_by_headers {
+        if !self.is_caching_known.swap(true, Ordering::Relaxed) && answer.freshness.is_forbidden_by_headers() {
             let name = &self.name;
             tracing::warn!(
                 "no answer of the service `{name}` has been cached, as its `Cache-Control` or `Expires` forbids that; \

@@ -18,6 +18,8 @@ pub(crate) struct Caller {
     pub(crate) identity: Option<Arc<Identity>>,
     pub(crate) request_id: HeaderValue,
     pub(crate) span: Option<Span>,
+    /// For a check of the cache, which nobody waits for, and which must hold nobody up.
+    pub(crate) gives_way: bool,
 }
 
 impl Caller {
@@ -29,6 +31,7 @@ impl Caller {
             identity: None,
             request_id: HeaderValue::from_static("gateway"),
             span: None,
+            gives_way: false,
         }
     }
 

@@ -51,7 +51,10 @@ impl Service {
         let started = Instant::now();
         let end = deadline.min(started + self.timeout);
         let (permit, now) = match self.permits.try_acquire() {
+            // Half of the turns are kept for clients.
+            Ok(_) if caller.gives_way && self.permits.available_permits() * 2 < self.max_in_flight => (None, started),
             Ok(permit) => (Some(permit), started),
+            Err(_) if caller.gives_way => (None, started),
             // A request that is sent with no time left would only time out, and be blamed on the service.
             Err(_) => (Box::pin(self.wait_for_turn(end.min(started + self.timeout / 2))).await, Instant::now()),
         };

@@ -7,40 +7,64 @@ use http::{HeaderMap, StatusCode, header};
 use super::headers::list_items;
 use crate::config::CacheControl;
 
-/// `None` means that the answer does not say.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Freshness(pub(crate) Option<Duration>);
+pub(crate) struct Freshness {
+    /// The shortest time above zero that anything has stated. A live query heeds it even under a ban.
+    pub(crate) time: Option<Duration>,
+    ban: Ban,
+}
+
+/// Why something may not be stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+enum Ban {
+    #[default]
+    None,
+    /// A time of zero. If that is a service's, `cache_control = "ignore"` would lift it.
+    NoTime,
+    Firm,
+}
 
 impl Freshness {
-    pub(crate) const NO_STORE: Self = Self(Some(Duration::ZERO));
+    /// `None` says nothing.
+    pub(crate) fn lasting(time: Option<Duration>) -> Self {
+        match time {
+            Some(Duration::ZERO) => Self { time: None, ban: Ban::NoTime },
+            time => Self { time, ban: Ban::None },
+        }
+    }
 
     pub(super) fn of(status: StatusCode, headers: &HeaderMap, policy: CacheControl) -> Self {
-        if is_never_stored(status, headers) {
-            return Self::NO_STORE;
+        // No setting overrides a failure, or an answer that depends on more than its request.
+        if !status.is_success() || list_items(headers, header::VARY).any(|item| item == "*") {
+            return Self { time: None, ban: Ban::Firm };
         }
         if policy == CacheControl::Ignore {
             return Self::default();
         }
         match (by_cache_control(headers), by_expires(headers)) {
             (_, expires) if expires.forbids_storing() => expires,
-            (Self(None), expires) => expires,
+            (stated, expires) if stated == Self::default() => expires,
             (stated, _) => stated,
         }
     }
 
-    /// The shorter of the two.
+    /// The stricter of the two.
     pub(crate) fn and(self, other: Self) -> Self {
-        Self(self.0.into_iter().chain(other.0).min())
+        Self { time: self.time.into_iter().chain(other.time).min(), ban: self.ban.max(other.ban) }
+    }
+
+    pub(crate) fn forbid(&mut self) {
+        self.ban = Ban::Firm;
     }
 
     pub(crate) fn forbids_storing(self) -> bool {
-        self == Self::NO_STORE
+        self.ban != Ban::None
     }
-}
 
-/// What no setting overrides: a failure, or an answer that depends on more than its request.
-pub(super) fn is_never_stored(status: StatusCode, headers: &HeaderMap) -> bool {
-    !status.is_success() || list_items(headers, header::VARY).any(|item| item == "*")
+    /// For one answer: whether `cache_control = "ignore"` is all that it would take to store it.
+    pub(crate) fn is_forbidden_by_headers(self) -> bool {
+        self.ban == Ban::NoTime
+    }
 }
 
 fn age(headers: &HeaderMap) -> Duration {
@@ -56,7 +80,7 @@ fn by_cache_control(headers: &HeaderMap) -> Freshness {
             "max-age" | "s-maxage" => value.trim().trim_matches('"').parse().unwrap_or(0),
             _ => continue,
         };
-        freshness = freshness.and(Freshness(Some(Duration::from_secs(seconds).saturating_sub(age(headers)))));
+        freshness = freshness.and(Freshness::lasting(Some(Duration::from_secs(seconds).saturating_sub(age(headers)))));
     }
     freshness
 }
@@ -70,7 +94,7 @@ fn by_expires(headers: &HeaderMap) -> Freshness {
     // The service's own clock is the one to compare with.
     let now = date(header::DATE).unwrap_or_else(SystemTime::now);
     let left = date(header::EXPIRES).and_then(|expires| expires.duration_since(now).ok());
-    Freshness(Some(left.unwrap_or_default().saturating_sub(age(headers))))
+    Freshness::lasting(Some(left.unwrap_or_default().saturating_sub(age(headers))))
 }
 
 #[cfg(test)]
@@ -79,7 +103,8 @@ mod tests {
 
     fn seconds(status: u16, lines: &[(&'static str, &str)], policy: CacheControl) -> Option<u64> {
         let headers = lines.iter().map(|(name, value)| (name.parse().unwrap(), value.parse().unwrap())).collect();
-        Freshness::of(StatusCode::from_u16(status).unwrap(), &headers, policy).0.map(|time| time.as_secs())
+        let freshness = Freshness::of(StatusCode::from_u16(status).unwrap(), &headers, policy);
+        if freshness.forbids_storing() { Some(0) } else { freshness.time.map(|time| time.as_secs()) }
     }
 
     #[test]

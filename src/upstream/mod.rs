@@ -61,6 +61,7 @@ pub(crate) struct Service {
     limits: Limits,
     headers: headers::Policy,
     clients: client::Clients,
+    max_in_flight: usize,
     permits: Semaphore,
     breaker: breaker::Breaker,
     recoveries: retry::Recoveries,
@@ -135,6 +136,7 @@ impl Service {
                 Diagnostic::error(format!("`{}` must be longer than zero", key.join("."))).at(config.place(&key))
             );
         }
+        let max_in_flight = settings.max_in_flight.unwrap_or(defaults.max_in_flight);
         Ok(Self {
             name: name.to_owned(),
             max_batch: settings.max_batch.unwrap_or(defaults.max_batch),
@@ -146,7 +148,8 @@ impl Service {
             timeout,
             limits: config.settings.limits.clone(),
             clients: client::Clients::new(&url, tls, times, settings.h2c).map_err(|text| problem("url", text))?,
-            permits: Semaphore::new(settings.max_in_flight.unwrap_or(defaults.max_in_flight)),
+            max_in_flight,
+            permits: Semaphore::new(max_in_flight),
             breaker: breaker::Breaker::default(),
             recoveries: retry::Recoveries::default(),
             metrics: metrics.map(|metrics| metrics.of_service(name)),
@@ -197,6 +200,9 @@ impl Service {
     /// Logs and counts a failure.
     pub(crate) fn report(&self, failure: &FetchError, caller: &Caller) {
         let kind = failure_kind(failure.fault.extensions.code);
+        if caller.gives_way && !failure.maybe_received {
+            return;
+        }
         self.count_error(kind);
         // While a service is down, a line for each request that was never sent would drown the log.
         if !failure.maybe_received && failure.detail.is_empty() && kind == "unavailable" {

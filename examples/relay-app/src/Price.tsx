@@ -19,10 +19,11 @@ export function Price({ productId }: { productId: string }) {
     `),
     { id: productId },
   );
+  // The new price comes by the live query too, so that the store has one source for it.
   const [setPrice, isSaving] = useMutation<PriceMutation>(graphql`
     mutation PriceMutation($id: ID!, $priceCents: Int!) {
       setPrice(id: $id, priceCents: $priceCents) {
-        priceCents
+        id
       }
     }
   `);

@@ -72,7 +72,7 @@ impl<'a> Prober<'a> {
             self.failures.set(0);
             let reply = Reply::read(answer.status, &answer.chunks.concat());
             // Servers that allow caching still forbid it for errors.
-            if !reply.has_errors && answer.is_forbidden_by_headers {
+            if !reply.has_errors && answer.freshness.is_forbidden_by_headers() {
                 self.has_forbidden_storing.set(true);
             } else if !reply.has_errors && !answer.freshness.forbids_storing() {
                 self.has_allowed_storing.set(true);

@@ -77,7 +77,7 @@ impl Receipts {
         });
         if response.as_ref().is_ok_and(|response| !response.errors.is_empty()) {
             service.count_error("graphql");
-            self.freshness = Freshness::NO_STORE;
+            self.freshness.forbid();
         }
         if sent.batch.is_write {
             self.write = WriteReport::new(context, data.tape(), status, &response);
@@ -153,8 +153,11 @@ fn parse(context: &Context<'_>, data: &mut Data<'_>, id: ServiceId, answer: &Ans
     if data.is_none() && errors.is_empty() {
         return Err(not_graphql("neither `data` nor `errors`".into()));
     }
+    let mut freshness = answer.freshness;
     // A header that is meant for one client would not reach the next.
-    let freshness = if answer.returned.is_empty() { answer.freshness } else { Freshness::NO_STORE };
+    if !answer.returned.is_empty() {
+        freshness.forbid();
+    }
     Ok(Response { root, data, errors, freshness })
 }
 

@@ -17,8 +17,9 @@ use crate::cache::{Claim, NodeKey, PartFetch};
 use crate::execute::context::Context;
 use crate::execute::data::{Data, Errors, Object, RecordId, Walk};
 use crate::fault::{Code, GatewayError};
+use crate::insight::Fate;
 use crate::plan::{FieldId, Lane};
-use crate::upstream::{Answer, Body, FetchError, Freshness, Uploads};
+use crate::upstream::{Answer, Body, FetchError, Uploads};
 
 const BYTES_PER_STEP: usize = 2;
 const STEPS_PER_ERROR: usize = 20;
@@ -174,6 +175,17 @@ impl<'a> Fetcher<'a> {
         Ok(())
     }
 
+    /// Tells the history of the parts that a service has refused whole. An outage is no refusal.
+    pub(crate) fn report_refused_parts(&self) {
+        let Fetched { context, parts, receipts, .. } = &self.fetched;
+        if let Some(history) = context.parts.and_then(|access| access.history)
+            && !receipts.met_an_outage
+        {
+            let names = parts.unanswered().filter_map(|wanted| wanted.names);
+            names.for_each(|names| history.note_fetch(context.graph, names, Fate::Refused));
+        }
+    }
+
     /// Takes the outcome of a request. [`Self::advance`] must follow.
     pub(crate) fn accept(&mut self, sent: Sent, outcome: Result<Answer, FetchError>) {
         self.fetched.schedule.answered(&sent.batch);
@@ -217,7 +229,7 @@ impl<'a> Fetcher<'a> {
             Ok(()) => self.unwritten = Some(Sent::new(context.plan, schedule, batch, claim)),
             Err(halt) => {
                 schedule.answered(&batch);
-                receipts.freshness = Freshness::NO_STORE;
+                receipts.freshness.forbid();
                 self.fetched.fail(&batch.jobs, [GatewayError::from(halt).into()]);
             }
         }
@@ -295,7 +307,7 @@ impl<'a> Fetcher<'a> {
 
     /// Completes the jobs of a failed request that an expired part may stand in for. Gives the others.
     fn without_stand_ins(&mut self, jobs: Vec<JobId>, is_down: bool) -> Vec<JobId> {
-        self.fetched.receipts.freshness = Freshness::NO_STORE;
+        self.fetched.receipts.freshness.forbid();
         match self.grace_if_error() {
             Some(grace) if is_down => self.take_from_cache(&jobs, grace),
             _ => jobs,

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use super::schedule::{Batch, JobId, Schedule};
 use crate::budget::Halt;
-use crate::cache::Entry;
+use crate::cache::{Entry, Start};
 use crate::execute::context::{Context, PartAccess};
 use crate::execute::data::{Data, RecordId};
 use crate::graph::Provider;
@@ -31,6 +31,8 @@ pub(crate) struct PartsUsed {
     pub(crate) needed: usize,
     /// When the first of them expires.
     pub(crate) expires: Option<Instant>,
+    /// When the oldest of them was read.
+    pub(crate) oldest: Option<Start>,
     /// Whether one had expired, and was taken only within `cache.stale_while_revalidate`.
     pub(crate) needs_refresh: bool,
 }
@@ -130,8 +132,8 @@ impl PartJobs {
             is_known || !access.may_read || (prefix.is_expected && access.cache.store.admits(&self.key));
         let mut names = None;
         if let (Some(history), Some(anonymous)) = (access.history, &prefix.anonymous) {
-            let named = *names.insert(history.name(&self.key, anonymous, job_key));
-            history.explain_miss(context.graph, service, named, !access.may_read);
+            let named = *names.insert(history.name(service, &self.key, anonymous, job_key));
+            history.explain_miss(context.graph, named, !access.may_read);
         } else if !is_worth_storing {
             return Ok(PartLookup::Miss(None));
         }
@@ -141,6 +143,7 @@ impl PartJobs {
     /// Puts a cached part on the tape.
     pub(super) fn take(&mut self, data: &mut Data<'_>, entry: &Entry) -> Ref {
         self.used.count += 1;
+        self.used.oldest = Some(self.used.oldest.map_or(entry.oldest, |known| known.min(entry.oldest)));
         self.used.expires = Some(self.used.expires.map_or(entry.expires, |known| known.min(entry.expires)));
         data.add_json(std::slice::from_ref(&entry.payload.body), usize::MAX).unwrap_or_else(|_| data.add_null())
     }
@@ -158,6 +161,11 @@ impl PartJobs {
     /// What the store has by now for a job that missed, if that expired no longer ago than `grace`.
     pub(super) fn look_again(&self, access: PartAccess<'_>, job: JobId, grace: Duration) -> Option<Arc<Entry>> {
         access.cache.store.get(&self.missed.get(&job)?.wanted.key).filter(|entry| entry.lasts(Instant::now(), grace))
+    }
+
+    /// The parts that missed, and that no answer has given a value.
+    pub(super) fn unanswered(&self) -> impl Iterator<Item = &WantedPart> {
+        self.missed.values().map(|missed| &missed.wanted)
     }
 
     /// Notes the values that an answer has given to jobs that missed.

@@ -1,11 +1,15 @@
-//! What a query depends on whatever the services answer.
+//! What a query depends on whatever the services answer, and what it could depend on at most.
+
+use foldhash::HashSet;
 
 use crate::budget::Halt;
 use crate::cache::Dependencies;
 use crate::execute::context::Context;
+use crate::graph::{Graph, TypeId};
 use crate::id::{Buffer, key_hash};
 use crate::operation::Input;
-use crate::plan::{Call, Source};
+use crate::plan::{Call, Plan, Source};
+use crate::upstream::Freshness;
 
 const STEPS_PER_FIELD: usize = 12;
 
@@ -34,4 +38,21 @@ pub(crate) fn foreseeable_dependencies(context: &Context<'_>) -> Result<Dependen
         }
     }
     Ok(found)
+}
+
+/// All that any answer could depend on, for a run whose own dependencies are not known.
+pub(crate) fn possible_dependencies(graph: &Graph, plan: &Plan) -> Dependencies {
+    let mut found = Dependencies { services: plan.services.clone(), ..Dependencies::default() };
+    found.scalars.extend(&plan.services);
+    let fields = || plan.objects.iter().flat_map(|object| &object.fields);
+    let referred: HashSet<TypeId> = fields().filter_map(|field| Some(graph[field.declared?].referred())).collect();
+    found.types.extend(referred.iter().flat_map(|&ty| graph.holds(ty)));
+    let of_types = plan.objects.iter().map(|object| &graph[object.ty].rule);
+    for rule in fields().map(|field| &field.rule).chain(of_types).flatten() {
+        found.types.extend(&rule.depends_on);
+        found.freshness = found.freshness.and(Freshness::lasting(rule.ttl));
+    }
+    found.lists.clone_from(&found.types);
+    found.freshness.forbid();
+    found
 }

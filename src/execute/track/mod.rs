@@ -14,6 +14,6 @@ mod reads;
 mod selected;
 
 pub(crate) use changes::{change_of, further_change};
-pub(crate) use foresight::foreseeable_dependencies;
+pub(crate) use foresight::{foreseeable_dependencies, possible_dependencies};
 pub(crate) use parts::store_part;
 pub(crate) use reads::dependencies;

@@ -1,9 +1,7 @@
 //! Stores a part that has just been fetched, with all that it depends on.
 
-use std::sync::Arc;
-
 use super::naming::{node_by, node_of};
-use super::outline::outline_of_part;
+use super::outline::{OutlinedPart, outline_of_part};
 use super::reads::Reads;
 use crate::budget::Halt;
 use crate::cache::{Dependencies, NodeKey};
@@ -27,24 +25,33 @@ pub(crate) fn store_part(fetcher: &Fetcher<'_>, fresh: &FreshPart) -> Result<(),
     };
     let tell_history = |fate| {
         if let Some((history, names)) = access.history.zip(wanted.names) {
-            history.note_fetch(context.graph, service, names, fate);
+            history.note_fetch(context.graph, names, fate);
         }
         Ok(())
     };
-    if fresh.freshness.forbids_storing() && access.comparison.is_none() {
-        return tell_history(Fate::ForbiddenByService);
+    // The next run of a live query must not find an older part than this one.
+    if context.is_watched && access.comparison.is_none() {
+        access.cache.store.remove_older(&wanted.key, access.start);
     }
-    let Some(json) = json_of(walk.tape(), &fetch.call, fresh.value) else { return tell_history(Fate::NotStorable) };
+    if fresh.freshness.forbids_storing() && access.comparison.is_none() {
+        let is_by_headers = fresh.freshness.is_forbidden_by_headers();
+        return tell_history(if is_by_headers { Fate::ForbiddenByService } else { Fate::NotStorable });
+    }
+    let Some(json) = json_of(walk.tape(), &fetch.call, fresh.value) else { return tell_history(Fate::Refused) };
     context.budget.spend(STEPS_PER_PART + json.len() / 2)?;
     if walk.data.is_replaced(fresh.record) {
         return Ok(());
     }
     let mut outline = None;
     if context.outlines || access.history.is_some() {
-        outline = Some(Arc::new(outline_of_part(walk, object, join, fresh.value, service)?));
+        let node = if context.graph[object.plan.ty].has_identity() { node_for(walk, object, join)? } else { None };
+        outline =
+            outline_of_part(fetcher, OutlinedPart { object, join, value: fresh.value, service, node }, json.len())?;
     }
-    if let (Some(comparison), Some(outline)) = (access.comparison, &outline) {
-        comparison.note_fetch(&wanted.key, &json, outline);
+    if let Some(comparison) = access.comparison {
+        if let Some(outline) = &outline {
+            comparison.note_fetch(&wanted.key, &json, outline);
+        }
         return Ok(());
     }
 

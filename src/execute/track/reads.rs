@@ -41,9 +41,9 @@ pub(crate) fn dependencies(fetcher: &Fetcher<'_>) -> Result<Dependencies, Halt> 
     let mut found = reads.found;
     (found.freshness, found.expires) = (found.freshness.and(receipts.freshness), parts.expires);
     found.services.clone_from(&receipts.services);
-    found.part_count = parts.needed;
+    (found.part_count, found.oldest) = (parts.needed, parts.oldest);
     if context.outlines {
-        found.outline = Some(outline_of_response(fetcher.walk(), fetcher.root())?.into());
+        found.outline = outline_of_response(fetcher)?;
     }
     found.nodes.extend(fetcher.asked());
     found.nodes.extend(context.bound.nodes.iter().map(|node| (node.ty, node.key_hash)));
@@ -85,7 +85,7 @@ impl<'a> Reads<'a> {
 
     fn apply(&mut self, rule: Option<&CacheRule>) {
         let Some(rule) = rule else { return };
-        self.found.freshness = self.found.freshness.and(Freshness(rule.ttl));
+        self.found.freshness = self.found.freshness.and(Freshness::lasting(rule.ttl));
         for &ty in &rule.depends_on {
             match self.parent.and_then(|parent| self.relation_to(ty, &rule.by).zip(Some(parent))) {
                 Some(of_parent) => self.found.types_of.insert(of_parent),
@@ -191,7 +191,7 @@ impl<'a> Reads<'a> {
     /// A part that would give an error each time that it is read.
     fn forbid(&mut self) {
         if self.only.is_some() {
-            self.found.freshness = Freshness::NO_STORE;
+            self.found.freshness.forbid();
         }
     }
 

@@ -60,8 +60,8 @@ struct Runner {
     door: Arc<Door>,
     watch: Watch,
     results: watch::Sender<LiveResult>,
-    /// The wait before the next try, should a run fail.
-    backoff: Duration,
+    /// When the runs began to fail, if the last one did.
+    failing_since: Option<Instant>,
     _presence: Option<Presence>,
 }
 
@@ -78,7 +78,7 @@ impl Feeds {
             door: Arc::default(),
             watch: gateway.shared.purges.watch(),
             results: watch::Sender::default(),
-            backoff: FIRST_BACKOFF,
+            failing_since: None,
             _presence: gateway.shared.metrics.as_ref().map(|metrics| Presence::new(&metrics.live_queries)),
         };
         let (door, retired) = (Arc::downgrade(&runner.door), query.generation.retired.clone());
@@ -168,10 +168,12 @@ impl Runner {
     async fn until_due(&mut self, basis: &Basis, has_failed: bool) {
         let (now, mut due) = (Instant::now(), Instant::from_std(basis.expires));
         if has_failed {
-            due = due.min(now + self.backoff);
-            self.backoff = (self.backoff * 2).min(LONGEST_BACKOFF);
+            // The wait goes by the outage's length, so the runs for purges and new watchers do not add to it.
+            let retry = now + (now - *self.failing_since.get_or_insert(now)).clamp(FIRST_BACKOFF, LONGEST_BACKOFF);
+            // Parts that stand in for a service have expired already.
+            due = if due > now { due.min(retry) } else { retry };
         } else {
-            self.backoff = FIRST_BACKOFF;
+            self.failing_since = None;
         }
         tokio::select! {
             () = self.watch.purged(basis) => {}

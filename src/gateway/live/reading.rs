@@ -1,11 +1,13 @@
 //! One run of a live query.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 
 use crate::cache::Basis;
 use crate::config::CacheSettings;
+use crate::execute::possible_dependencies;
 use crate::fault::RequestError;
 use crate::gateway::Gateway;
 use crate::gateway::inspect::end_visit;
@@ -48,17 +50,20 @@ impl Gateway {
             Lookup::Miss(storing) => (storing.start, Some(storing)),
             Lookup::Bypassed => (purges.now(), None),
         };
-        let outcome = Miss::new(prepared.bind(planned, query.caller.clone()).await?, storing).fetch_watched().await;
+        let outcome =
+            Miss::new(prepared.bind(Arc::clone(&planned), query.caller.clone()).await?, storing).fetch_watched().await;
         end_visit(visit, outcome.has_errors);
 
         let ttl = match query.generation.config.settings.cache.ttl.0 {
             Duration::ZERO => CacheSettings::default().ttl.0,
             ttl => ttl,
         };
+        let graph = &query.generation.graph;
+        let found = outcome.dependencies.unwrap_or_else(|| possible_dependencies(graph, &planned.plan));
         let content = outcome.body_to_store.unwrap_or_else(|| outcome.body.clone());
         Ok(Reading {
             result: LiveResult { body: outcome.body, content },
-            basis: purges.basis(&query.generation.graph, outcome.dependencies.as_ref(), start, ttl),
+            basis: purges.basis(graph, &found, start, ttl),
             has_failed: outcome.has_errors || outcome.met_an_outage,
         })
     }

@@ -112,7 +112,7 @@ impl Watcher {
             CacheUse::Refetch if self.results.is_some() => CacheUse::Full,
             wanted => wanted,
         };
-        let finding = async move { gateway.seat_for(query.moved_to(gateway.generation()?).await?, cache_use).await };
+        let finding = async move { gateway.seat_for(query.renewed(&gateway).await?, cache_use).await };
         (self.seat, self.results) = (movable(finding).await?, None);
         Ok(())
     }

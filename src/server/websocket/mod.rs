@@ -96,7 +96,7 @@ pub(super) async fn upgrade(
         None => None,
     };
     let (peer, closing) = (peer_of(&parts), gateway.shared.closing.child_token());
-    let caller = Caller { headers: parts.headers, init: None, identity, request_id, span: None };
+    let caller = Caller { headers: parts.headers, init: None, identity, request_id, span: None, gives_way: false };
     let task = gateway.shared.tasks.token();
     Ok(upgrade.on_upgrade(move |socket| async move {
         let (outputs, receiver) = mpsc::channel(8);

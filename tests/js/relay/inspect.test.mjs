@@ -31,8 +31,10 @@ describe('the page at /inspect', () => {
       const headers = { authorization: `Bearer ${1 + (round % 2)}` };
       for (const key of [1, 2]) await gateway.ask(PRODUCT_PAGE, { id: productId(key) }, headers);
       await gateway.ask(SHELF, {}, headers);
-      const input = { productId: productId(3), authorId: globalId('accounts', 'User', 1), rating: round % 8 === 0 ? 1 : 5, body: 'A private remark' };
-      if (round % 4 === 0) await gateway.ask(ADD_REVIEW, { input }, headers);
+      const review = (key, rating) => ({ input: { productId: productId(key), authorId: globalId('accounts', 'User', 1), rating, body: 'A private remark' } });
+      if (round % 4 === 0) await gateway.ask(ADD_REVIEW, review(4, 5), headers);
+      // The gateway under test does not hear of this one, and takes the other for the cause.
+      if (round % 20 === 12) await demo.ask(ADD_REVIEW, review(3, round % 40 === 12 ? 1 : 5));
       await sleep(30);
     }
   }
@@ -74,7 +76,7 @@ describe('the page at /inspect', () => {
 
   test('shows the operations, the services and why parts miss, and follows the traffic', () =>
     visit(async ({ page, region }) => {
-      await region('Why parts missed').getByText('Purged by Mutation.addReview').waitFor();
+      await region('Why parts missed').getByText('Purged by Mutation.addReview').first().waitFor();
       await region('Why parts missed').getByText("Another caller's").first().waitFor();
       assert.deepEqual(await column(region('Operations'), 1), ['ProductPage', 'Shelf', 'AddReview']);
       assert.deepEqual((await column(region('Services'), 1)).sort(), ['accounts', 'catalog', 'reviews']);

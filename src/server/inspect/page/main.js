@@ -32,6 +32,7 @@ const REASONS = {
   evicted: { name: 'Evicted', colour: 'pink' },
   forbidden_by_service: { name: 'Forbidden by the service', colour: 'red' },
   not_storable: { name: 'An error, a rule or a quarantine', colour: 'green' },
+  dropped: { name: 'Dropped by verify', colour: 'brown' },
   refetched: { name: 'Asked for fresh', colour: 'blue' },
 };
 

@@ -3,7 +3,7 @@
 use super::{advised, config, items, pasted, report};
 use crate::cache::market::{ALL_RULES, ONE_RULE, PUBLIC, add_review, like_review, market, rate_review, request_as};
 use crate::cache::probe::{price_query, request, set_price};
-use crate::support::{Answer, Gateway, Mock, Shop, json};
+use crate::support::{Answer, Call, Gateway, Mock, Reply, Shop, failure, json};
 
 const BEST: &str = "{ reviews(minStars: 4) { stars } }";
 
@@ -127,7 +127,7 @@ async fn a_mutation_that_adds_keeps_its_lists_though_none_that_was_read_has_chan
 #[tokio::test]
 async fn private_fields_go_by_the_services_names_and_by_what_a_name_says() {
     let sdl = "type Query { word: String, secret: String, viewerIsAdmin: Boolean }";
-    let secret = |call: &crate::support::Call| json!(call.headers["authorization"].to_str().unwrap());
+    let secret = |call: &Call| json!(call.headers["authorization"].to_str().unwrap());
     let service = Mock::new(sdl).resolve("Query.secret", secret).start().await;
     let table = service.table("a", "rename = { 'Query.secret' = 'hush' }");
     let gateway = Gateway::start(&format!("{table}[server]\ninspect = true\ninspect_token = '{}'", super::TOKEN)).await;
@@ -160,4 +160,70 @@ async fn a_service_that_forbids_storing_gets_the_line_that_ignores_that() {
         gateway.ask(&price_query(1)).await.data();
     }
     assert_eq!(advised(&gateway).await, ["[services.catalog]\ncache_control = \"ignore\""]);
+}
+
+#[tokio::test]
+async fn a_service_that_allows_some_answers_or_is_failing_gets_no_such_line() {
+    let shop = Shop::start().await;
+    shop.catalog.intercept(|request, reply| {
+        reply().with_header("cache-control", if request.query.contains("Count") { "no-store" } else { "max-age=300" })
+    });
+    shop.accounts.intercept(|_, reply| Reply { status: 503, ..reply() });
+    let gateway = Gateway::start(&config(&shop, "")).await;
+    gateway.ask(&price_query(1)).await.data();
+    for _ in 0..5 {
+        gateway.ask("{ productCount users { name } }").await;
+    }
+    assert_eq!(advised(&gateway).await, [""; 0]);
+}
+
+#[tokio::test]
+async fn a_field_that_some_callers_are_refused_is_private() {
+    for is_refused_whole in [false, true] {
+        let is_admin = |headers: &http::HeaderMap| headers["authorization"].as_bytes().starts_with(b"admin");
+        let salary = move |call: &Call| if is_admin(call.headers) { json!(1) } else { failure("Forbidden") };
+        let service =
+            Mock::new("type Query { word: String, salary: Int }").resolve("Query.salary", salary).start().await;
+        service.intercept(move |request, reply| {
+            let refuses = is_refused_whole && request.query.contains("salary") && !is_admin(&request.headers);
+            if refuses { Reply::raw(403, "Forbidden") } else { reply() }
+        });
+        let gateway = Gateway::start(&format!(
+            "{}[server]\ninspect = true\ninspect_token = '{}'",
+            service.table("a", ""),
+            super::TOKEN
+        ))
+        .await;
+        for (query, advice) in
+            [("{ salary }", &[][..]), ("{ word }", &["[services.a]\npublic = true\nprivate = [\"Query.salary\"]"])]
+        {
+            for caller in ["admin1", "admin2", "admin3", "admin4", "admin5", "guest"] {
+                Answer::of(request_as(&gateway, caller, query)).await;
+            }
+            assert_eq!(advised(&gateway).await, advice);
+        }
+    }
+}
+
+#[tokio::test]
+async fn no_by_is_advised_for_a_list_that_was_seen_to_hold_another_parents_child() {
+    for (owner, is_advised) in [(1, true), (2, false)] {
+        let shop = market().await;
+        let (first, other) = (json!({ "id": Shop::product(1) }), json!({ "id": Shop::product(owner) }));
+        shop.reviews.intercept(move |_, reply| {
+            let mut reply = reply();
+            let text = reply.body.to_string().replace(&format!("\"product\":{first}"), &format!("\"product\":{other}"));
+            reply.body = serde_json::from_str(&text).unwrap();
+            reply
+        });
+        let gateway = Gateway::start(&config(&shop, "")).await;
+        for _ in 0..5 {
+            gateway
+                .ask(&format!(r#"{{ product(id: "{}") {{ reviews {{ product {{ id }} }} }} }}"#, Shop::product(1)))
+                .await
+                .data();
+            gateway.ask(&add_review(3, 1)).await.data();
+        }
+        assert_eq!(advised(&gateway).await.iter().any(|toml| toml.contains("by = ")), is_advised);
+    }
 }

@@ -105,3 +105,19 @@ async fn with_the_cache_off_the_traffic_is_counted_all_the_same() {
         [&json!(false), &json!(1), &json!([])]
     );
 }
+
+#[tokio::test]
+async fn an_expired_response_that_is_served_counts_as_cached_and_its_refresh_not_at_all() {
+    let shop = Shop::start().await;
+    let gateway =
+        Gateway::start(&config(&shop, "stale_while_revalidate = '1h'\n[cache.rules.Product]\nttl = '1ms'")).await;
+    let (mut requests, mut fetches) = (0, 0);
+    eventually("it has been refreshed twice", async || {
+        gateway.ask(&price_query(1)).await.data();
+        (requests, fetches) = (requests + 1, fetches + shop.catalog.requests().len());
+        fetches >= 3
+    })
+    .await;
+    let total = &report(&gateway).await["total"];
+    assert_eq!([&total["cached_parts"], &total["all_parts"]], [requests - 1, requests]);
+}

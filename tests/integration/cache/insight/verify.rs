@@ -4,12 +4,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use futures_util::future::join_all;
 
-use super::{advised, config, pasted, report};
+use super::{advised, config, items, pasted, report};
 use crate::cache::fleet::{caches, write};
 use crate::cache::market::{ALL_RULES, PUBLIC, add_review, market, rate_review, request_as};
 use crate::cache::probe::{price, price_query, request, set_price, status};
 use crate::cache::redis_server::Redis;
-use crate::support::{Answer, Gateway, Mock, Reply, Shop, eventually, json};
+use crate::support::{Answer, Gateway, Mock, Reply, Shop, eventually, failure, json};
 
 const STALE_LOG: &str = "the cache had a stale";
 
@@ -59,6 +59,8 @@ async fn a_missing_rule_is_found_logged_once_without_values_and_settled_by_its_a
             checks_reach(&gateway, "stale", round as u64).await;
             let dropped = gateway.ask(&total_query(1)).await;
             assert_eq!((dropped.is_hit(), &dropped.data()["product"]["total"]), (false, &json!(before + stars)));
+            let misses = report(&gateway).await["misses"].clone();
+            assert_eq!(items(&misses).any(|miss| miss["reason"] == "dropped"), settings.is_empty(), "{misses}");
             // That read took the product's name from the cache, and so has a check of its own.
             if settings.is_empty() {
                 checks_reach(&gateway, "fresh", round as u64).await;
@@ -67,7 +69,7 @@ async fn a_missing_rule_is_found_logged_once_without_values_and_settled_by_its_a
         assert_eq!(stale(&gateway).await, ["Product.starTotal 2"], "{settings}");
         let (line, log) = (gateway.logged(STALE_LOG).await, gateway.log());
         assert!(line.contains("after `Mutation.addReview` and `Mutation.setPrice`."), "{line}");
-        assert!(line.contains(r#"[cache.rules."Product.starTotal"] depends_on = ["Review"]"#), "{line}");
+        assert!(line.contains(r#"under [cache.rules."Product.starTotal"], set depends_on = ["Review"]"#), "{line}");
         assert_eq!(log.matches(STALE_LOG).count(), 1);
         assert!(!log.contains("48618") && !report(&gateway).await.to_string().contains("48618"));
 
@@ -153,7 +155,10 @@ async fn a_field_that_differs_every_time_needs_no_time_to_live() {
         gateway.ask("{ word now }").await.data();
     }
     let line = gateway.logged(STALE_LOG).await;
-    assert!(line.contains("differ every time") && line.contains(r#"[cache.rules."Query.now"] ttl = "0s""#), "{line}");
+    assert!(
+        line.contains("differ every time") && line.contains(r#"under [cache.rules."Query.now"], set ttl = "0s""#),
+        "{line}"
+    );
 }
 
 #[tokio::test]
@@ -201,11 +206,11 @@ async fn purges_of_a_pages_other_parts_do_not_hide_a_stale_one() {
 }
 
 #[tokio::test]
-async fn slow_checks_delay_no_client_and_are_bounded_and_a_failed_one_drops_nothing() {
+async fn slow_checks_delay_no_client_and_are_bounded_and_an_outage_drops_nothing() {
     let shop = Shop::start().await;
     let gateway = verifying(&shop, "").await;
     gateway.ask(&price_query(1)).await.data();
-    shop.catalog.intercept(|_, _| Reply::json(200, json!({ "errors": [{ "message": "No" }] })));
+    shop.catalog.intercept(|_, _| Reply::raw(503, "Down"));
     let gates: Vec<_> = (0..8).map(|_| shop.catalog.hold_request()).collect();
     for _ in 0..20 {
         assert!(gateway.ask(&price_query(1)).await.is_hit());
@@ -245,4 +250,88 @@ async fn a_mutation_on_another_instance_is_named_and_its_purge_is_waited_for() {
     .await;
     let line = reader.logged(STALE_LOG).await;
     assert!(line.contains("`Product.starTotal`") && line.contains("after `Mutation.addReview`"), "{line}");
+}
+
+#[tokio::test]
+async fn checks_leave_half_of_a_services_turns_to_clients() {
+    let shop = Shop::start().await;
+    let gateway = verifying(&shop, "[services.catalog]\nmax_in_flight = 4").await;
+    gateway.ask(&price_query(1)).await.data();
+    let gates = [shop.catalog.hold_request(), shop.catalog.hold_request()];
+    for gate in &gates {
+        gateway.ask(&price_query(1)).await.data();
+        gate.arrived().await;
+    }
+    gateway.ask(&price_query(1)).await.data();
+    checks_reach(&gateway, "failed", 1).await;
+    assert_eq!(price(&gateway.ask(&price_query(2)).await), 200);
+    assert!(shop.catalog.requests().len() == 4 && !gateway.log().contains("WARN"));
+}
+
+#[tokio::test]
+async fn outlines_do_not_draw_on_a_clients_budget() {
+    let rows: Vec<_> = (0..500).map(|n| json!({ "a": n, "b": n, "c": n })).collect();
+    let service = Mock::new("type Query { rows: [Row] } type Row { a: Int, b: Int, c: Int }")
+        .data(json!({ "rows": rows }))
+        .start()
+        .await;
+    let succeeds = async |work: usize, settings: &str| {
+        let gateway = Gateway::start(&format!("{}[limits]\nwork = {work}\n{settings}", service.table("a", ""))).await;
+        gateway.ask("{ rows { a b c } }").await.errors().is_empty()
+    };
+    let mut work = 20_000;
+    while !succeeds(work, "").await {
+        work += work / 8;
+    }
+    assert!(
+        work > 20_000
+            && succeeds(work + 100, "[cache]\nverify = 0.01\n[server]\ninspect = true\ninspect_token = 't'").await
+    );
+}
+
+#[tokio::test]
+async fn two_uses_of_one_field_that_swap_their_values_are_stale() {
+    let sdl = "type Query { post: Post } type Post { votes(up: Boolean): Int }";
+    let mock = |is_up: bool| {
+        Mock::new(sdl)
+            .data(json!({ "post": {} }))
+            .resolve("Post.votes", move |call| u8::from(call.args["up"] == is_up).into())
+    };
+    let service = mock(true).start().await;
+    let gateway = Gateway::start(&(service.table("a", "") + "[cache]\nverify = 1.0")).await;
+    let query = "{ post { up: votes(up: true) down: votes(up: false) } }";
+    gateway.ask(query).await.data();
+    service.replace(mock(false));
+    gateway.ask(query).await.data();
+    checks_reach(&gateway, "stale", 1).await;
+}
+
+#[tokio::test]
+async fn an_error_hides_no_stale_neighbour_and_drops_what_is_now_refused() {
+    let mock = |data| Mock::new("type Query { a: Int, b: Int }").data(data);
+    let service = mock(json!({ "a": 1, "b": 1 })).start().await;
+    let gateway = Gateway::start(&(service.table("a", "") + "[cache]\nverify = 1.0")).await;
+    gateway.ask("{ a b }").await.data();
+    service.replace(mock(json!({ "a": 2, "b": failure("Gone") })));
+    gateway.ask("{ a b }").await.data();
+    checks_reach(&gateway, "stale", 1).await;
+    assert_eq!(stale(&gateway).await, ["Query.a 1"]);
+    gateway.ask("{ a b }").await.assert_partial(json!({ "a": 2, "b": null }), &[json!(["b"])]);
+}
+
+#[tokio::test]
+async fn a_response_that_was_built_from_a_stale_part_names_the_mutation_before_it() {
+    let shop = market().await;
+    let gateway = verifying(&shop, "").await;
+    gateway.ask(&total_query(1)).await.data();
+    gateway.ask(&add_review(1, 1)).await.data();
+    // The first check of the later response fails, and the part is replaced before the second.
+    let later = format!("query Later {}", total_query(1));
+    shop.reviews.intercept(|_, _| Reply::raw(503, "Down"));
+    gateway.ask(&later).await.data();
+    checks_reach(&gateway, "failed", 1).await;
+    shop.reviews.stop_intercepting();
+    Answer::of(request(&gateway, &total_query(1)).header("cache-control", "no-cache")).await.data();
+    assert_eq!(gateway.ask(&later).await.data()["product"]["total"], 7);
+    assert!(gateway.logged(STALE_LOG).await.contains("after `Mutation.addReview`"));
 }

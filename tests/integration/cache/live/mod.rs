@@ -1,6 +1,7 @@
 //! Live queries.
 
 mod causes;
+mod failures;
 mod protocols;
 mod races;
 mod sharing;

@@ -59,9 +59,17 @@ async fn a_persisted_query_is_live_with_its_variables() {
     Answer::of(gateway.post(json!({ "doc_id": "write" }))).await.data();
     desk.comes_to(PRICE, 201).await;
 
+    gateway.project.write("queries.json", json!({ "price": text }).to_string());
+    gateway.signal("HUP");
+    gateway.logged("reloaded").await;
     let refused = open(json!({})).await;
     refused.ended().await;
     assert_eq!(refused.each("/errors/0/extensions/code"), json!(["BAD_USER_INPUT"]));
+
+    assert_eq!(lamp.each(PRICE), json!([30]));
+    gateway.project.write("queries.json", "{}");
+    gateway.signal("HUP");
+    lamp.comes_to("/errors/0/extensions/code", "PERSISTED_QUERY_REQUIRED").await;
 }
 
 #[tokio::test]
