@@ -2,8 +2,9 @@
 import { prepareApp } from './app/prepare.mjs';
 import { startBare, startGateway } from './gateways.mjs';
 import { assertEqualData, sameSpelling } from './ids.mjs';
+import { startLimit } from './limit.mjs';
 import { measureInTurns, wrkEntrant } from './load.mjs';
-import { post } from './services.mjs';
+import { post, startServices } from './services.mjs';
 
 export async function ask(gateway, request) {
   const text = await post(gateway.url, JSON.stringify(request));
@@ -22,10 +23,16 @@ async function probe(gateway, workload, services) {
 }
 
 /** Starts the named gateways afresh, so peak memory is this workload's, and fails unless all give equal data. */
-async function prepareForWrk(workload, names, { binaries, services }) {
+async function prepareForWrk(workload, names, { binaries, services: prompt }) {
+  const services = workload.delay ? await startServices(binaries.services, ['graph', String(workload.delay)]) : prompt;
   const entrants = [];
   let expected;
   for (const name of names) {
+    // Its answer is the services' own, so there is nothing to compare.
+    if (name === 'proxy') {
+      entrants.push(wrkEntrant(await startLimit(workload, binaries, services.list), workload, services));
+      continue;
+    }
     const gateway = name === 'bare' ? await startBare(binaries, expected[0].text) : await startGateway(name, binaries, services.list, workload.settings);
     const answers = await probe(gateway, workload, services);
     expected ??= answers;

@@ -18,12 +18,12 @@ function relaySection({ name, sdl, alsoOwns = [] }) {
 
 const subgraphSection = (service) => `kind = "federation"\nschema = "${scratchFile(`${service.name}.graphql`, subgraphSdl(service))}"`;
 
-const nodestitch = ({ cache = false, federation = false, tokens = false, inspects = false }) => ({ binaries, services, port, settings }) => {
+const nodestitch = ({ cache = false, federation = false, tokens = false, inspects = false, metrics = false }) => ({ binaries, services, port, settings }) => {
   const section = federation ? subgraphSection : relaySection;
   const config = [
     `[server]\nlisten = "127.0.0.1:${port}"`,
     ...(inspects ? [`inspect = true\ninspect_token = "${INSPECT_TOKEN}"`] : []),
-    '[telemetry]\nlog_level = "error"\nmetrics = false',
+    `[telemetry]\nlog_level = "error"\nmetrics = ${metrics}`,
     ...(settings.connections ? [`[limits]\nconnections = ${settings.connections}`] : []),
     `[node]\nenabled = ${!federation}`,
     `[cache]\nenabled = ${cache}\nttl = "1h"`,
@@ -40,17 +40,18 @@ const nodestitch = ({ cache = false, federation = false, tokens = false, inspect
   return launch(binaries.nodestitch, ['serve', '--config', scratchFile('gateway.toml', text)]);
 };
 
-function hive({ binaries, services, port, settings }) {
+const hive = ({ isUsual = false }) => ({ binaries, services, port, settings }) => {
   const config = {
     http: { host: '127.0.0.1', port },
     log: { level: 'error' },
     laboratory: { enabled: false },
     supergraph: { source: 'file', path: scratchFile('supergraph.graphql', supergraphSdl(services)) },
     traffic_shaping: { all: { dedupe_enabled: false }, router: { dedupe: { enabled: false } } },
-    ...(settings.signedIn && { headers: { all: { request: [{ propagate: { named: 'authorization' } }] } } }),
+    ...(isUsual && { telemetry: { metrics: { exporters: [{ kind: 'prometheus' }] } } }),
+    ...((isUsual || settings.signedIn) && { headers: { all: { request: [{ propagate: { named: 'authorization' } }] } } }),
   };
   return launch(binaries.hive, [], { ROUTER_CONFIG_FILE_PATH: scratchFile('router.json', JSON.stringify(config)) });
-}
+};
 
 const graphqlTools = ({ cache }) => ({ services, port, settings: { signedIn } }) => {
   const entries = services.map((service) => [service.name, { url: service.url, sdl: stitchingSdl(service) }]);
@@ -60,7 +61,8 @@ const graphqlTools = ({ cache }) => ({ services, port, settings: { signedIn } })
 
 // `warmUp` multiplies the untimed load before the first round: a JIT compiler needs longer.
 // The stale reads of a gateway that `mayBeStale` are reported, and do not fail the run.
-// wrk sends a gateway's `authorization` with each request.
+// wrk sends a gateway's `authorization` with each request, and accepts gzip from one that `takesGzip`.
+// A limit repeats another gateway's answer or calls, so it cannot run alone.
 export const GATEWAYS = {
   nodestitch: { title: 'nodestitch', ...GLOBAL_IDS, launch: nodestitch({}) },
   'nodestitch-cache': { title: 'nodestitch, cache on', ...GLOBAL_IDS, launch: nodestitch({ cache: true }), caches: true },
@@ -69,10 +71,14 @@ export const GATEWAYS = {
   'nodestitch-verified': { title: 'nodestitch, token verified', ...GLOBAL_IDS, launch: nodestitch({ cache: true, tokens: true }), caches: true, authorization: BEARER },
   'nodestitch-forwarded': { title: 'nodestitch, token only forwarded', ...GLOBAL_IDS, launch: nodestitch({ cache: true }), caches: true, authorization: BEARER },
   'nodestitch-entities': { title: 'nodestitch over `_entities`', ...SERVICE_IDS, launch: nodestitch({ federation: true }) },
-  hive: { title: 'Hive Router', ...SERVICE_IDS, launch: hive },
+  hive: { title: 'Hive Router', ...SERVICE_IDS, launch: hive({}) },
+  'nodestitch-usual': { title: 'nodestitch, metrics and a token', ...GLOBAL_IDS, launch: nodestitch({ metrics: true }), authorization: BEARER },
+  'nodestitch-gzip': { title: 'nodestitch, metrics, a token and gzip', ...GLOBAL_IDS, launch: nodestitch({ metrics: true }), authorization: BEARER, takesGzip: true },
+  'hive-usual': { title: 'Hive Router, metrics, a token and gzip accepted', ...SERVICE_IDS, launch: hive({ isUsual: true }), authorization: BEARER, takesGzip: true },
   tools: { title: 'graphql-tools', ...SERVICE_IDS, launch: graphqlTools({ cache: false }), warmUp: 8 },
   'tools-cache': { title: "graphql-tools, Yoga's cache", ...SERVICE_IDS, launch: graphqlTools({ cache: true }), warmUp: 8, caches: true, mayBeStale: true },
-  bare: { title: 'bare hyper', ...GLOBAL_IDS },
+  bare: { title: 'bare hyper', ...GLOBAL_IDS, isLimit: true },
+  proxy: { title: 'a copying proxy', ...GLOBAL_IDS, isLimit: true },
 };
 
 /**

@@ -24,6 +24,7 @@ function loadFor(gateway, workload, services) {
       ...['--threads', 1, '--connections', workload.connections, '--script', SCRIPT],
       ...['--duration', Math.ceil(seconds) + GRACE_SECONDS, '--timeout', GRACE_SECONDS],
       ...(gateway.authorization ? ['--header', `Authorization: ${gateway.authorization}`] : []),
+      ...(gateway.takesGzip ? ['--header', 'Accept-Encoding: gzip'] : []),
       ...[gateway.url, '--', file, seconds, ++runs, workload.mode ?? 'plain'],
     ]);
     await wrk.closed;

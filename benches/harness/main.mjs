@@ -44,8 +44,7 @@ function readOptions() {
   const workloads = values.hold ? choice(values.hold, Object.keys(WORKLOADS)) : choice(values.workloads, ALL_WORKLOADS);
   const jobs = workloads
     .map((name) => ({ name, gateways: (WORKLOADS[name]?.gateways ?? ['nodestitch']).filter((gateway) => gateways.includes(gateway)) }))
-    // The bare server repeats another gateway's answer, so it cannot run alone.
-    .filter((job) => job.gateways.some((gateway) => gateway !== 'bare'));
+    .filter((job) => job.gateways.some((gateway) => !GATEWAYS[gateway].isLimit));
   if (jobs.length === 0) throw new Error('none of these gateways runs any of these workloads');
   return { help: values.help, hold: values.hold, seconds, rounds, jobs: values.hold ? [{ ...jobs[0], gateways: [jobs[0].gateways[0]] }] : jobs };
 }

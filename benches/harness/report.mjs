@@ -8,13 +8,15 @@ import { QUERIES, WATCHERS } from './live.mjs';
 const UNCACHED = ['node', 'join', 'deep', 'first-time', 'mix'];
 const SPEED_TARGETS = [
   ...UNCACHED.flatMap((workload) => [
-    { workload, ours: 'nodestitch', peer: 'hive', atLeast: 1.5 },
+    { workload, ours: 'nodestitch', peer: 'hive', atLeast: 2 },
     { workload, ours: 'nodestitch', peer: 'tools', atLeast: 12 },
   ]),
-  { workload: 'hit', ours: 'nodestitch-cache', peer: 'bare', atLeast: 0.7 },
+  { workload: 'hit', ours: 'nodestitch-cache', peer: 'bare', atLeast: 0.9 },
   { workload: 'hit', ours: 'nodestitch-cache', peer: 'tools-cache', atLeast: 10 },
   { workload: 'mix', ours: 'nodestitch-cache', peer: 'hive', atLeast: 3 },
   { workload: 'app', ours: 'nodestitch-described', peer: 'hive', atLeast: 3 },
+  { workload: 'usual', ours: 'nodestitch-usual', peer: 'nodestitch', atLeast: 0.85 },
+  { workload: 'usual', ours: 'nodestitch-gzip', peer: 'hive-usual', atLeast: 1 },
 ].map((target) => ({ ...target, measure: 'speed', of: (result) => result.perCpuSecond }));
 const MISS_TARGETS = ['miss-node', 'miss-join']
   .map((workload) => ({ workload, ours: 'nodestitch-cache', peer: 'nodestitch', atMost: 1.25, allMisses: true }))
@@ -23,7 +25,7 @@ const TOKEN_TARGETS = ['nodestitch-forwarded', 'nodestitch-cache']
   .map((peer) => ({ workload: 'hit-token', ours: 'nodestitch-verified', peer, atMost: 1.15 }))
   .map((target) => ({ ...target, measure: 'CPU time', of: (result) => 1 / result.perCpuSecond }));
 const MEMORY_TARGETS = UNCACHED
-  .map((workload) => ({ workload, ours: 'nodestitch', peer: 'hive', atMost: 1 }))
+  .map((workload) => ({ workload, ours: 'nodestitch', peer: 'hive', atMost: 0.6 }))
   .map((target) => ({ ...target, measure: 'peak memory', of: (result) => result.memory }));
 const GROWTH_AT_MOST = 12;
 const LIVE_TARGETS = { mebibytes: 500, p99: 250 };
@@ -125,7 +127,7 @@ export function report({ comparisons, scaling, advice, live }, options) {
   if (targets.length > 0) sections.push('### Targets', table(['Work', 'Gateway', 'Against', 'Target', 'Measured', 'Result'], targets));
   if (scaling.length > 0) {
     const header = ['Dimension', 'Size', 'CPU ms each', 'Growth', 'Peak MiB', 'Growth', `At most ${GROWTH_AT_MOST}×`];
-    sections.push('### Ten times the work, cache off', table(header, scaling.map(scalingRow)));
+    sections.push('### Ten times the work', table(header, scaling.map(scalingRow)));
   }
   if (advice.length > 0) sections.push(adviceSection(advice));
   if (live.length > 0) sections.push(liveSection(live));

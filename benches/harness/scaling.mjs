@@ -35,12 +35,20 @@ const UNDER_LOAD = [
     request: () => ({ query: FIRST_TIME, variables: { first: 2 } }),
     grow: withMoreTypes,
   },
+  {
+    title: 'Cached parts, two for each row of the join',
+    sizes: [100, 1_000],
+    // The operation has no such variable, but it is in the response's key. So each response is built from parts.
+    request: (first) => ({ query: JOIN, variables: { first, visit: 'UNIQUE' } }),
+    name: 'nodestitch-cache',
+    settings: { maxSize: '16MiB' },
+  },
 ];
 
-async function underLoad({ title, sizes, request, grow = (services) => services }, bench) {
+async function underLoad({ title, sizes, request, grow = (services) => services, name = 'nodestitch', settings }, bench) {
   const entrants = [];
   for (const size of sizes) {
-    const gateway = await startGateway('nodestitch', bench.binaries, grow(bench.services.list, size));
+    const gateway = await startGateway(name, bench.binaries, grow(bench.services.list, size), settings);
     await ask(gateway, request(size));
     entrants.push(wrkEntrant(gateway, { connections: 4, requests: () => [request(size)] }, bench.services));
   }

@@ -12,7 +12,7 @@ export async function post(url, body) {
   return response.text();
 }
 
-export async function startServices(binary, args = ['graph']) {
+export async function startServices(binary, args = ['graph', '0']) {
   const child = launch(binary, args);
   const { control, ...urls } = await child.report();
   const list = [];

@@ -58,25 +58,25 @@ const ALL_MISSES = {
 export const WORKLOADS = {
   node: {
     title: '`node(id:)` over 10,000 ids, two services',
-    gateways: UNCACHED,
+    gateways: [...UNCACHED, 'proxy'],
     connections: 32,
     requests: everyProduct,
   },
   join: {
     title: 'Three-service join of 30 rows',
-    gateways: UNCACHED,
+    gateways: [...UNCACHED, 'proxy'],
     connections: 32,
     requests: () => [{ query: JOIN, variables: { first: 30 } }],
   },
   deep: {
     title: 'Deep query, four services',
-    gateways: UNCACHED,
+    gateways: [...UNCACHED, 'proxy'],
     connections: 8,
     requests: () => [{ query: DEEP }],
   },
   'first-time': {
     title: 'First-time queries, four services',
-    gateways: UNCACHED,
+    gateways: [...UNCACHED, 'proxy'],
     connections: 32,
     requests: () => [{ query: FIRST_TIME, variables: { first: 2 } }],
   },
@@ -88,6 +88,20 @@ export const WORKLOADS = {
     requests: (productId) => zipfKeys(POPULAR_PRODUCTS, 20_000).map((key, index) => (index % 20 === 19 ? write : read)(productId(key))),
     probes: (productId) => [read, read, write, read].map((request) => request(productId(3))),
     prime: (productId) => range(POPULAR_PRODUCTS).map((key) => read(productId(key))),
+  },
+  usual: {
+    title: 'The join as people run it',
+    gateways: ['nodestitch', 'nodestitch-usual', 'nodestitch-gzip', 'hive-usual'],
+    connections: 32,
+    requests: () => [{ query: JOIN, variables: { first: 30 } }],
+  },
+  distant: {
+    title: '`node(id:)` with 20 ms of delay in each service',
+    gateways: ['nodestitch', 'hive', 'proxy'],
+    connections: 1_000,
+    delay: 20,
+    warmUp: 2,
+    requests: everyProduct,
   },
   hit: {
     title: 'Cache hit on the join',

@@ -4,6 +4,7 @@ use std::{
     error::Error,
     io,
     sync::atomic::{AtomicU64, Ordering},
+    time::Duration,
 };
 
 use async_graphql::Executor;
@@ -15,11 +16,11 @@ use http::{
 use http_body_util::{BodyExt, Full};
 use hyper::{body::Incoming, server::conn::http1, service::service_fn};
 use hyper_util::rt::TokioIo;
-use tokio::net::TcpListener;
+use tokio::net::{TcpSocket, TcpStream};
 
 use crate::data;
 
-type Answer<T = Bytes> = Result<T, Box<dyn Error + Send + Sync>>;
+pub(crate) type Answer<T = Bytes> = Result<T, Box<dyn Error + Send + Sync>>;
 
 /// GraphQL requests received by all services together.
 static REQUESTS: AtomicU64 = AtomicU64::new(0);
@@ -32,7 +33,7 @@ fn caller(request: &Request<Incoming>) -> Option<Caller> {
     credentials.strip_prefix("Bearer ")?.parse().ok().map(Caller)
 }
 
-pub(crate) async fn graphql(schema: impl Executor) -> io::Result<String> {
+pub(crate) async fn graphql(schema: impl Executor, delay: Duration) -> io::Result<String> {
     let origin = listen(move |request| {
         let schema = schema.clone();
         async move {
@@ -42,6 +43,9 @@ pub(crate) async fn graphql(schema: impl Executor) -> io::Result<String> {
             let mut operation: async_graphql::Request = serde_json::from_slice(&body)?;
             if let Some(caller) = caller {
                 operation.data.insert(caller);
+            }
+            if !delay.is_zero() {
+                tokio::time::sleep(delay).await;
             }
             let response = schema.execute(operation).await;
             Ok(serde_json::to_vec(&response)?.into())
@@ -80,7 +84,10 @@ where
     H: Fn(Request<Incoming>) -> F + Clone + Send + 'static,
     F: Future<Output = Answer> + Send + 'static,
 {
-    let listener = TcpListener::bind("127.0.0.1:0").await?;
+    // A thousand connections can arrive at once, which is more than the default backlog holds.
+    let socket = TcpSocket::new_v4()?;
+    socket.bind(([127, 0, 0, 1], 0).into())?;
+    let listener = socket.listen(4096)?;
     let origin = format!("http://{}", listener.local_addr()?);
     tokio::spawn(async move {
         loop {
@@ -88,14 +95,22 @@ where
             let Ok((stream, _)) = accepted.inspect_err(|error| eprintln!("accept: {error}")) else {
                 continue;
             };
-            // This fails only on a connection that is already gone.
-            stream.set_nodelay(true).ok();
-            let handler = handler.clone();
-            let service = service_fn(move |request| json_response(handler(request)));
-            tokio::spawn(http1::Builder::new().serve_connection(TokioIo::new(stream), service));
+            serve(stream, handler.clone());
         }
     });
     Ok(origin)
+}
+
+/// Answers one connection's requests in the background.
+pub(crate) fn serve<H, F>(stream: TcpStream, handler: H)
+where
+    H: Fn(Request<Incoming>) -> F + Send + 'static,
+    F: Future<Output = Answer> + Send + 'static,
+{
+    // This fails only on a connection that is already gone.
+    stream.set_nodelay(true).ok();
+    let service = service_fn(move |request| json_response(handler(request)));
+    tokio::spawn(http1::Builder::new().serve_connection(TokioIo::new(stream), service));
 }
 
 async fn json_response(body: impl Future<Output = Answer>) -> Answer<Response<Full<Bytes>>> {

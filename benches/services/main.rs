@@ -1,9 +1,10 @@
 //! The servers that `benches/run` measures gateways against.
 //!
-//! - `services graph` starts four GraphQL services over one data set. Each offers Relay's `node` and
-//!   `nodes` as well as Federation's `_entities`, so every gateway can do the same job.
+//! - `services graph DELAY` starts four GraphQL services over one data set, which take `DELAY` ms for each request.
+//!   Each offers Relay's `node` and `nodes` as well as Federation's `_entities`, so every gateway can do the same job.
 //! - `services app FILE` starts three such services for the `app` workload, over the rows in `FILE`.
-//! - `services bare FILE` answers every request with the bytes of `FILE`: the limit for any gateway.
+//! - `services bare FILE` answers every request with the bytes of `FILE`: the limit for a cache hit.
+//! - `services proxy FILE` makes the upstream calls in `FILE` for every request: the limit for a miss.
 //!
 //! All listen on free loopback ports and print their URLs as one line of JSON.
 
@@ -12,10 +13,11 @@ mod data;
 mod endpoints;
 mod inventory;
 mod products;
+mod proxy;
 mod reviews;
 mod users;
 
-use std::{env, fs, future, io};
+use std::{env, fs, future, io, time::Duration};
 
 use parking_lot::RwLock;
 use serde_json::json;
@@ -27,30 +29,37 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[tokio::main]
 async fn main() -> io::Result<()> {
+    rlimit::increase_nofile_limit(u64::MAX)?;
     let arguments: Vec<String> = env::args().skip(1).collect();
     let urls = match arguments.as_slice() {
-        [mode] if mode == "graph" => json!({
-            "users": endpoints::graphql(users::schema()).await?,
-            "products": endpoints::graphql(products::schema()).await?,
-            "inventory": endpoints::graphql(inventory::schema()).await?,
-            "reviews": endpoints::graphql(reviews::schema()).await?,
-            "control": endpoints::control().await?,
-        }),
+        [mode, milliseconds] if mode == "graph" => {
+            let delay = Duration::from_millis(milliseconds.parse().map_err(io::Error::other)?);
+            json!({
+                "users": endpoints::graphql(users::schema(), delay).await?,
+                "products": endpoints::graphql(products::schema(), delay).await?,
+                "inventory": endpoints::graphql(inventory::schema(), delay).await?,
+                "reviews": endpoints::graphql(reviews::schema(), delay).await?,
+                "control": endpoints::control().await?,
+            })
+        }
         [mode, file] if mode == "app" => {
             let shop = SharedShop::new(RwLock::new(serde_json::from_slice(&fs::read(file)?)?));
             json!({
-                "users": endpoints::graphql(app::users::schema(shop.clone())).await?,
-                "products": endpoints::graphql(app::products::schema(shop.clone())).await?,
-                "reviews": endpoints::graphql(app::reviews::schema(shop)).await?,
+                "users": endpoints::graphql(app::users::schema(shop.clone()), Duration::ZERO).await?,
+                "products": endpoints::graphql(app::products::schema(shop.clone()), Duration::ZERO).await?,
+                "reviews": endpoints::graphql(app::reviews::schema(shop), Duration::ZERO).await?,
                 "control": endpoints::control().await?,
             })
         }
         [mode, file] if mode == "bare" => json!({
             "bare": endpoints::bare(fs::read(file)?.into()).await?,
         }),
+        [mode, file] if mode == "proxy" => json!({
+            "proxy": proxy::start(serde_json::from_slice(&fs::read(file)?)?).await?,
+        }),
         // `cargo bench` and `cargo test --all-targets` run this target too, and must not hang.
         _ => {
-            eprintln!("usage: services graph | services app FILE | services bare FILE (benches/run starts them)");
+            eprintln!("usage: services graph DELAY | app FILE | bare FILE | proxy FILE (benches/run starts them)");
             return Ok(());
         }
     };
