@@ -4,11 +4,13 @@
 //! Scalars stay as they were written, so numbers keep every digit and strings need no re-escaping.
 
 mod parse;
+mod write;
 
 use std::borrow::Cow;
 use std::ops::Range;
 
 pub(crate) use parse::ParseError;
+pub(crate) use write::{ShortKey, write_comma, write_integer, write_joined, write_key, write_quoted, write_serialized};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum JsonKind {
@@ -175,7 +177,9 @@ impl Tape {
     fn is_text(&self, string: Ref, text: &str) -> bool {
         match *self.token(string) {
             Token { escaped: true, .. } => self.is_escaped_text(string, text),
-            Token { start, end, .. } => self.bytes.get(start as usize + 1..end as usize - 1) == Some(text.as_bytes()),
+            Token { start, end, .. } => {
+                self.bytes.get(start as usize + 1..end as usize - 1).is_some_and(|key| is_same(key, text.as_bytes()))
+            }
         }
     }
 
@@ -267,51 +271,36 @@ impl Tape {
     }
 }
 
-/// Writes `items` between a pair of brackets, with commas.
-pub(crate) fn write_joined<T>(
-    out: &mut Vec<u8>,
-    [open, close]: [u8; 2],
-    items: impl IntoIterator<Item = T>,
-    mut write: impl FnMut(&mut Vec<u8>, T),
-) {
-    out.push(open);
-    for (index, item) in items.into_iter().enumerate() {
-        write_comma(out, index);
-        write(out, item);
+/// Keys are mostly so short that two overlapping words hold them, which is quicker than a call to `memcmp`.
+#[inline(always)]
+fn is_same(one: &[u8], other: &[u8]) -> bool {
+    #[inline(always)]
+    fn ends<const N: usize>(bytes: &[u8]) -> (Option<&[u8; N]>, Option<&[u8; N]>) {
+        (bytes.first_chunk(), bytes.last_chunk())
     }
-    out.push(close);
+    one.len() == other.len()
+        && match one.len() {
+            2..4 => ends::<2>(one) == ends(other),
+            4..8 => ends::<4>(one) == ends(other),
+            8..=16 => ends::<8>(one) == ends(other),
+            _ => one == other,
+        }
 }
 
-/// Writes the comma that goes before any item but the first.
-#[inline]
-pub(crate) fn write_comma(out: &mut Vec<u8>, index: usize) {
-    if index > 0 {
-        out.push(b',');
+#[cfg(test)]
+mod tests {
+    use super::is_same;
+
+    #[test]
+    fn keys_that_differ_in_any_one_byte_or_in_length_are_not_the_same() {
+        for length in 0..20 {
+            let key = vec![b'a'; length];
+            assert!(is_same(&key, &key) && !is_same(&key, &vec![b'a'; length + 1]));
+            for position in 0..length {
+                let mut other = key.clone();
+                other[position] = b'b';
+                assert!(!is_same(&key, &other), "{length} {position}");
+            }
+        }
     }
-}
-
-pub(crate) fn write_serialized(out: &mut Vec<u8>, value: &(impl serde::Serialize + ?Sized)) {
-    // Writing to memory cannot fail, and no value given here has a key that is not a string.
-    let _ = serde_json::to_writer(out, value);
-}
-
-/// Writes `"name":` for a name that needs no escaping, as GraphQL names never do.
-#[inline]
-pub(crate) fn write_key(out: &mut Vec<u8>, name: &str) {
-    out.reserve(name.len() + 3);
-    out.push(b'"');
-    out.extend_from_slice(name.as_bytes());
-    out.extend_from_slice(b"\":");
-}
-
-/// Writes text that needs no escaping as a string.
-#[inline]
-pub(crate) fn write_quoted(out: &mut Vec<u8>, text: &[u8]) {
-    out.push(b'"');
-    out.extend_from_slice(text);
-    out.push(b'"');
-}
-
-pub(crate) fn write_integer(out: &mut Vec<u8>, number: usize) {
-    out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
 }

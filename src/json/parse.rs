@@ -49,8 +49,8 @@ struct Parser<'a> {
 impl Parser<'_> {
     #[inline(always)]
     fn document(&mut self, max_depth: usize) -> Result<(), ParseError> {
-        let text =
-            str::from_utf8(&self.bytes[self.start..]).map_err(|error| ParseError::Invalid(error.valid_up_to()))?;
+        let text = simdutf8::compat::from_utf8(&self.bytes[self.start..]);
+        let text = text.map_err(|error| ParseError::Invalid(error.valid_up_to()))?;
         if text.starts_with('\u{feff}') {
             self.at += 3;
         }

@@ -19,6 +19,7 @@ use crate::graph::{
     Batching, CacheRule, FieldRef, GuardId, IdUse, InputSource, KeyTarget, Kind, Provider, RelationId, ServiceId,
     TypeId,
 };
+use crate::json::ShortKey;
 
 define_index_type! { pub(crate) struct ShapeId = u32; }
 define_index_type! { pub(crate) struct ObjectId = u32; }
@@ -176,6 +177,7 @@ pub(crate) struct Lookout {
 
 pub(crate) struct FieldPlan {
     pub(crate) key: Name,
+    pub(crate) short_key: Option<ShortKey>,
     /// `None` for `__typename` and the other fields of introspection.
     pub(crate) declared: Option<FieldRef>,
     pub(crate) wrapping: Wrapping,

@@ -192,8 +192,10 @@ impl<'w, 'a> Walk<'w, 'a> {
     #[inline(always)]
     fn read_near(self, object: Object<'a>, read: &Read, cursors: &mut [Cursor; CURSORS]) -> Result<Found, Halt> {
         let cursor = &mut cursors[read.part.index() % CURSORS];
-        let found =
-            self.data.part(object, read.part).map_or(Found::Pending, |part| self.data.read_in(part, read, cursor));
+        let found = match self.data.part(object, read.part) {
+            Some(part) => self.data.read_in(part, read, cursor),
+            None => Found::Pending,
+        };
         self.pay_to_read(read, cursor)?;
         Ok(found)
     }

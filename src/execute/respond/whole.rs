@@ -27,7 +27,9 @@ impl From<Halt> for Responded {
 
 /// Writes the response once everything has been fetched.
 pub(crate) fn write_whole(fetcher: &Fetcher<'_>) -> Result<Responded, Halt> {
-    let mut output = Output { json: Vec::with_capacity(fetcher.walk().tape().byte_count() + 64), ..Output::default() };
+    // Global ids are longer than the services' own, and growing would copy all of it.
+    let fetched = fetcher.walk().tape().byte_count();
+    let mut output = Output { json: Vec::with_capacity(fetched + fetched / 8 + 64), ..Output::default() };
     output.json.extend_from_slice(DATA);
     let root = fetcher.root();
     let written = Writer::new(fetcher, &mut output, &[], false).write_group(root, &root.plan.output)?;

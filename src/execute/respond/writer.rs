@@ -138,6 +138,18 @@ impl<'w, 'a> Writer<'w, 'a> {
         Ok(())
     }
 
+    #[cold]
+    fn long_key(&mut self, walk: Walk<'_, 'a>, field: &FieldPlan) -> Result<(), Halt> {
+        // The walk pays for the service's alias, which may be far shorter than the client's.
+        walk.budget.spend(steps_for_bytes(field.key.len()))?;
+        let json = &mut self.output.json;
+        if json.last() != Some(&b'{') {
+            json.push(b',');
+        }
+        write_key(json, &field.key);
+        Ok(())
+    }
+
     fn null_field(&mut self, field: &FieldPlan) {
         self.output.json.extend_from_slice(b"null");
         self.written.is_spoiled |= field.wrapping.is_non_null();
@@ -234,13 +246,10 @@ impl<'a> Visitor<'a> for Writer<'_, 'a> {
         found: Found,
     ) -> Result<(), Halt> {
         self.output.check_size(walk.budget)?;
-        // The walk pays for the service's alias, which may be far shorter than the client's.
-        walk.budget.spend(steps_for_bytes(field.key.len()))?;
-        let json = &mut self.output.json;
-        if json.last() != Some(&b'{') {
-            json.push(b',');
+        match &field.short_key {
+            Some(key) => key.write(&mut self.output.json),
+            None => self.long_key(walk, field)?,
         }
-        write_key(json, &field.key);
         self.path.push(Step::Key(&field.key));
         let is_explained = !self.fetcher.errors().is_empty() && self.report_part(walk, object, field, found)?;
         match found {

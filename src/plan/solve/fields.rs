@@ -16,6 +16,7 @@ use crate::graph::{
     Access, Batching, FieldDef, FieldKind, FieldSource, Holder, IdUse, KeyTarget, Kind, LinkFilling, Offer, Provider,
     Purpose, Resolver, Restriction, Route, ServiceId, TypeDef, Via,
 };
+use crate::json::ShortKey;
 use crate::plan::model::{
     Call, FieldId, FieldPlan, JoinInput, Lane, Leaf, PartId, Read, Receiver, Source, Variable, Wrapping,
 };
@@ -66,6 +67,7 @@ impl<'a> FieldSolver<'_, 'a> {
         }
         Ok(self.object.add_field(FieldPlan {
             key: field.response_name().clone(),
+            short_key: ShortKey::new(field.response_name()),
             declared,
             wrapping: def.map(|def| Wrapping::of(&def.ty)).unwrap_or_default(),
             target: def.map_or(self.object.site.ty, |def| def.target),
@@ -291,6 +293,7 @@ impl<'a> FieldSolver<'_, 'a> {
             Read { part, provider: source.service.into(), alias: Some(self.object.select(self.work, part, item)) };
         Ok(Some(self.object.add_field(FieldPlan {
             key: name.clone(),
+            short_key: None,
             declared: self.work.graph.field_named(self.object.site.ty, name),
             wrapping: Wrapping::of(&def.ty),
             target: def.target,
