@@ -137,8 +137,7 @@ impl Adviser<'_> {
         let doubtful: Vec<FieldRef> =
             doubtful.iter().map(|(field, _)| **field).filter(|it| !private.contains(it)).collect();
         if !doubtful.is_empty() {
-            evidence +=
-                &format!(" They also did in {}, but rarely and only around writes.", field_listing(graph, doubtful));
+            evidence += &format!(" {} differed rarely, and only around writes.", field_listing(graph, doubtful));
         }
         // A private root field stays each caller's own, however many of them got the same.
         let of_private_roots =

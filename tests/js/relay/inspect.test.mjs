@@ -11,7 +11,7 @@ import { until } from './support/until.mjs';
 const TOKEN = 'open sesame';
 const PRODUCT_PAGE = 'query ProductPage($id: ID!) { node(id: $id) { ... on Product { name reviews(first: 3) { nodes { body viewerHasLiked } } } } }';
 const SHELF = 'query Shelf { viewer { name } products(first: 3) { nodes { name averageRating seller { name } } } }';
-const ADD_REVIEW = 'mutation AddReview($input: AddReviewInput!) { addReview(input: $input) { __typename } }';
+const ADD_REVIEW = 'mutation AddReview($input: AddReviewInput!) { addReview(input: $input) { reviewEdge { node { id } } } }';
 
 const productId = (key) => globalId('catalog', 'Product', key);
 
@@ -23,7 +23,7 @@ function untoldConfig(ports) {
 }
 
 describe('the page at /inspect', () => {
-  let demo, gateway, browser, traffic;
+  let demo, gateway, reviewsUrl, browser, traffic;
   let isOver = false;
 
   async function keepSending() {
@@ -34,7 +34,10 @@ describe('the page at /inspect', () => {
       const review = (key, rating) => ({ input: { productId: productId(key), authorId: globalId('accounts', 'User', 1), rating, body: 'A private remark' } });
       if (round % 4 === 0) await gateway.ask(ADD_REVIEW, review(4, 5), headers);
       // The gateway under test does not hear of this one, and takes the other for the cause.
-      if (round % 20 === 12) await demo.ask(ADD_REVIEW, review(3, round % 40 === 12 ? 1 : 5));
+      if (round % 20 === 12) {
+        const body = JSON.stringify({ query: ADD_REVIEW, variables: review(3, round % 40 === 12 ? 1 : 5) });
+        await fetch(reviewsUrl, { method: 'POST', headers: { 'content-type': 'application/json' }, body });
+      }
       await sleep(30);
     }
   }
@@ -43,6 +46,7 @@ describe('the page at /inspect', () => {
     const ports = await freePorts(3);
     const urls = ['ACCOUNTS', 'CATALOG', 'REVIEWS'].map((name, index) => [`NODESTITCH_SERVICES__${name}__URL`, `http://127.0.0.1:${ports[index]}/graphql`]);
     demo = await startProcess(['demo'], { env: Object.fromEntries(urls) });
+    reviewsUrl = `http://127.0.0.1:${ports[2]}/graphql`;
     gateway = await startGateway(untoldConfig(ports));
     traffic = keepSending();
     browser = await launchChromium();
@@ -140,6 +144,15 @@ describe('the page at /inspect', () => {
     }
     assert.deepEqual(brightness, { light: [0, 1], dark: [1, 0] });
   });
+
+  test('keeps names whole, and every column in view, on a laptop', () =>
+    visit(async ({ page, region }) => {
+      await region('Operations').getByText('ProductPage').waitFor();
+      const heights = await page.evaluate('[...document.querySelectorAll("#operations tbody tr")].map((row) => row.offsetHeight)');
+      assert.equal(heights.length, 3);
+      assert.ok(Math.max(...heights) < 40, String(heights));
+      assert.ok(await page.evaluate('[...document.querySelectorAll(".scroll")].every((box) => box.scrollWidth <= box.clientWidth)'));
+    }, { viewport: { width: 1280, height: 800 } }));
 
   test('needs no token in the demo, and says when the gateway is gone', () =>
     visit(async ({ page, region }) => {
