@@ -20,7 +20,7 @@ import { buildSubgraphs } from './subgraph.mjs';
 
 const RANDOM_QUERIES = Number(process.env.RANDOM_QUERIES ?? 6);
 const REFERENCES = { apollo: apolloGateway, hive: hiveGateway };
-const CLIENT_DIRECTIVES = ['skip', 'include', 'deprecated', 'specifiedBy', 'oneOf', 'defer', 'stream'];
+const CLIENT_DIRECTIVES = ['skip', 'include', 'deprecated', 'specifiedBy', 'oneOf', 'defer', 'stream', 'live'];
 
 const operations = (entries = []) => entries.map((entry) => [entry].flat()).map(([query, variables = {}]) => ({ query, variables }));
 const errorPaths = ({ errors = [] }) => [...new Set(errors.map(({ path }) => path?.join('.')))].sort();
