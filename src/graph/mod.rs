@@ -10,6 +10,7 @@ mod fields;
 mod ids;
 mod indexes;
 mod input;
+mod lookups;
 mod model;
 mod names;
 mod protection;

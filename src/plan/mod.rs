@@ -5,6 +5,7 @@
 //! I/O and shared by every request for the same operation. [`bind()`] works out one request's arguments for it.
 
 mod bind;
+mod fetches;
 mod model;
 mod print;
 mod solve;
@@ -14,15 +15,16 @@ use crate::budget::Budget;
 use crate::fault::GatewayError;
 use crate::graph::Graph;
 use crate::operation::Operation;
-use model::services_of;
+use fetches::services_of;
 use print::{Printed, print};
 use solve::{Solution, solve};
 
 pub(crate) use bind::{Bound, Literal, LooseKey, bind};
+pub(crate) use fetches::{Call, FetchId, FieldCall, FragmentId, Reach, Rejected, Signature, Text, VariableId};
 pub(crate) use model::{
-    Call, DeclaredWrite, Deferred, FetchId, FieldCall, FieldId, FieldPlan, FragmentId, Gate, GateKind, Group, Join,
-    JoinId, JoinInput, Lane, Leaf, Meta, ObjectId, ObjectPlan, Outcomes, OwnerIds, PartId, Plan, Reach, Read, Receiver,
-    Rejected, Shape, Signature, Source, Stream, Text, Tracking, VariableId, Variants, Wrapping,
+    DeclaredWrite, Deferred, FieldId, FieldPlan, Gate, GateKind, Group, Join, JoinId, JoinInput, Lane, Leaf, Meta,
+    ObjectId, ObjectPlan, Outcomes, OwnerIds, PartId, Plan, Read, Receiver, Shape, Source, Stream, Tracking, Variants,
+    Wrapping,
 };
 pub(crate) use print::{Description, Step, describe};
 pub(crate) use solve::{Options, check_cost};

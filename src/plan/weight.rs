@@ -7,9 +7,10 @@ use std::sync::Arc;
 use apollo_compiler::ast::Type;
 use smallvec::{Array, SmallVec};
 
+use super::fetches::{Call, Fetch, Signature, Text};
 use super::model::{
-    Call, DeclaredWrite, Deferred, Fetch, FieldPlan, GateKind, Group, Lookout, Meta, ObjectPlan, Outcomes, Plan,
-    Signature, Source, Stream, Text, Tracking,
+    DeclaredWrite, Deferred, FieldPlan, GateKind, Group, Lookout, Meta, ObjectPlan, Outcomes, Plan, Source, Stream,
+    Tracking,
 };
 use crate::fault::GatewayError;
 use crate::operation::{allocated, weigh_all, weigh_name};

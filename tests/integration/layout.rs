@@ -30,7 +30,7 @@ const ORDERS: [(&str, &[&str]); 4] = [
         ],
     ),
     ("compose", &["report", "read", "reshape", "merge", "check"]),
-    ("plan", &["model", "solve", "print", "bind", "weight"]),
+    ("plan", &["fetches", "model", "solve", "print", "bind", "weight"]),
     ("execute", &["context", "data", "fetch", "respond", "track", "run"]),
 ];
 

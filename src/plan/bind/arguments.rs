@@ -8,7 +8,8 @@ use crate::config::Limits;
 use crate::fault::GatewayError;
 use crate::graph::Graph;
 use crate::operation::Variables;
-use crate::plan::model::{Call, Plan};
+use crate::plan::fetches::Call;
+use crate::plan::model::Plan;
 
 pub(crate) fn bind(
     graph: &Graph,

@@ -10,7 +10,7 @@ use crate::graph::{Graph, IdUse, Identified, InputSource, KeyTarget, Kind, Servi
 use crate::id::{Buffer, key_hash};
 use crate::json::{write_comma, write_key, write_serialized};
 use crate::operation::Input;
-use crate::plan::model::VariableId;
+use crate::plan::fetches::VariableId;
 
 /// The meaningful names on the way to a value.
 #[derive(Clone, Copy, Default)]

@@ -6,7 +6,7 @@ use apollo_compiler::Name;
 use index_vec::IndexVec;
 
 use crate::graph::TypeId;
-use crate::plan::model::{Rejected, VariableId};
+use crate::plan::fetches::{Rejected, VariableId};
 
 #[derive(Default)]
 pub(crate) struct Bound {

@@ -7,9 +7,9 @@ use index_vec::IndexVec;
 use indexmap::IndexSet;
 
 use crate::graph::{Batching, Graph};
+use crate::plan::fetches::{Call, FragmentId, Text, Variable, VariableId};
 use crate::plan::model::{
-    Call, FieldPlan, FragmentId, Gate, GateKind, JoinId, JoinInput, Lane, ObjectId, ObjectPlan, PartId, Plan, ShapeId,
-    Source, Text, Variable, VariableId,
+    FieldPlan, Gate, GateKind, JoinId, JoinInput, Lane, ObjectId, ObjectPlan, PartId, Plan, ShapeId, Source,
 };
 
 /// One fetch of a plan.

@@ -8,7 +8,8 @@ use sha2::{Digest, Sha256};
 
 use crate::budget::{Budget, Halt};
 use crate::graph::Provider;
-use crate::plan::model::{Call, OperationDirectives, Signature, VariableId};
+use crate::plan::fetches::{Call, Signature, VariableId};
+use crate::plan::model::OperationDirectives;
 use crate::plan::solve::{Applied, BlockId, Drafts, FetchDraft, Item, ItemId};
 
 const STEPS_PER_WORD: usize = 12;

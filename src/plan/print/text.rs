@@ -7,7 +7,8 @@ use index_vec::{IndexVec, index_vec};
 use super::signature::Signer;
 use crate::budget::{Budget, Halt, Limit, steps_for_bytes};
 use crate::graph::Batching;
-use crate::plan::model::{Call, Fetch, FetchId, FragmentId, OperationDirectives, Signature, Text, VariableId};
+use crate::plan::fetches::{Call, Fetch, FetchId, FragmentId, Signature, Text, VariableId};
+use crate::plan::model::OperationDirectives;
 use crate::plan::solve::{Applied, Block, BlockId, Drafts, FetchDraft, Item, ItemId};
 
 /// A selection of this many scalars is no longer than a spread and its fragment.

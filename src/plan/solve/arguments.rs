@@ -9,7 +9,7 @@ use super::collect::Collected;
 use super::selection::Applied;
 use crate::fault::GatewayError;
 use crate::graph::{FieldSource, Graph, InputSource, ServiceId};
-use crate::plan::model::{ArgumentKey, Rejected, Variable, VariableId, VariableKey};
+use crate::plan::fetches::{ArgumentKey, Rejected, Variable, VariableId, VariableKey};
 
 /// A field's arguments and directives, as one service is asked for it.
 #[derive(Default)]

@@ -9,7 +9,8 @@ use super::selection::{Block, ItemId};
 use crate::graph::{
     Batching, FieldSource, Graph, InputSource, KeyTarget, Kind, LinkFilling, Resolver, ServiceId, TypeId, Via,
 };
-use crate::plan::model::{Call, FieldCall, JoinInput, Receiver};
+use crate::plan::fetches::{Call, FieldCall};
+use crate::plan::model::{JoinInput, Receiver};
 
 /// The call of a resolver for an object of type `ty`. Also tells each input what receives it.
 pub(super) fn call_of(

@@ -9,9 +9,10 @@ use super::selection::{Block, FetchDraft, Item, ItemId, Rest, ScopeId};
 use super::workspace::{Role, Workspace};
 use crate::budget::Halt;
 use crate::graph::{FieldSource, OrderedMap, Provider, RelationId, Resolver, ServiceId, Site, Via};
+use crate::plan::fetches::{Call, Fetch, FetchId, Reach};
 use crate::plan::model::{
-    Call, Fetch, FetchId, FieldId, FieldPlan, Gate, Group, Join, JoinId, JoinInput, Lane, Lookout, ObjectId,
-    ObjectPlan, Part, PartId, Reach, Source, Tracking,
+    FieldId, FieldPlan, Gate, Group, Join, JoinId, JoinInput, Lane, Lookout, ObjectId, ObjectPlan, Part, PartId,
+    Source, Tracking,
 };
 
 /// Puts what is selected from a part in the order of the response, so that each key is where it is first looked for.

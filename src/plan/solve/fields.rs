@@ -17,9 +17,8 @@ use crate::graph::{
     Purpose, Resolver, Restriction, Route, ServiceId, TypeDef, Via,
 };
 use crate::json::ShortKey;
-use crate::plan::model::{
-    Call, FieldId, FieldPlan, JoinInput, Lane, Leaf, PartId, Read, Receiver, Source, Variable, Wrapping,
-};
+use crate::plan::fetches::{Call, Variable};
+use crate::plan::model::{FieldId, FieldPlan, JoinInput, Lane, Leaf, PartId, Read, Receiver, Source, Wrapping};
 
 pub(super) struct FieldSolver<'w, 'a> {
     pub(super) work: &'w mut Workspace<'a>,

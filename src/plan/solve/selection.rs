@@ -7,7 +7,7 @@ use index_vec::{IndexVec, define_index_type};
 
 use crate::budget::{Budget, Halt};
 use crate::graph::{FieldSource, Graph, InputSource, Kind, OrderedMap, Provider, ServiceId, TypeId};
-use crate::plan::model::{Call, FetchId, Reach, VariableId};
+use crate::plan::fetches::{Call, FetchId, Reach, VariableId};
 
 define_index_type! { pub(crate) struct ItemId = u32; }
 

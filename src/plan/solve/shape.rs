@@ -16,10 +16,8 @@ use crate::budget::{Budget, Halt};
 use crate::fault::{Code, GatewayError};
 use crate::graph::{Graph, GuardId, Holders, Kind, Purpose, TypeId};
 use crate::operation::Operation;
-use crate::plan::model::{
-    Meta, MetaId, ObjectId, ObjectPlan, OperationDirectives, Reach, Shape, ShapeId, Variable, VariableId, Variants,
-    services_of,
-};
+use crate::plan::fetches::{Reach, Variable, VariableId, services_of};
+use crate::plan::model::{Meta, MetaId, ObjectId, ObjectPlan, OperationDirectives, Shape, ShapeId, Variants};
 
 /// A plan whose queries are not printed yet.
 pub(crate) struct Solution {

@@ -12,7 +12,8 @@ use super::selection::{Block, BlockId, Drafts};
 use crate::budget::{Budget, Halt, Limit};
 use crate::graph::{Graph, GuardId, Holders, Purpose, Router, Supply, TypeId};
 use crate::operation::{Operation, Variant};
-use crate::plan::model::{Meta, MetaId, ObjectId, ObjectPlan, Reach, Rejected, Shape, ShapeId};
+use crate::plan::fetches::{Reach, Rejected};
+use crate::plan::model::{Meta, MetaId, ObjectId, ObjectPlan, Shape, ShapeId};
 
 const STEPS_PER_LOOKUP: usize = 30;
 const STEPS_TO_ROUTE_A_FIELD: usize = 20;
