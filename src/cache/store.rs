@@ -21,6 +21,9 @@ use crate::graph::{Graph, ServiceId};
 /// What moka and the allocator take for each entry.
 const OVERHEAD: usize = 600;
 
+/// moka evicts after every 64 writes. That many entries of up to this part of a store overfill it by an eighth at most.
+const SMALL_SHARE: usize = 512;
+
 /// A compressed copy is kept only if it is this many times smaller, so its room can be reserved in advance.
 const LEAST_COMPRESSION: usize = 3;
 
@@ -205,13 +208,21 @@ impl Store {
             expires,
             valid_at: AtomicU64::new(start.tick),
         });
-        // An entry that is too large would push out all the others first.
-        let fits = weight(key, &entry) <= self.max_size.min(u32::MAX as usize);
-        // A slow read must not replace what a later `no-cache` one stored.
-        if fits && self.entries.get(key).is_none_or(|known| known.start.instant <= start.instant) {
-            self.entries.insert(Arc::clone(key), Arc::clone(&entry));
-        }
+        self.keep(key, &entry);
         Some(entry)
+    }
+
+    fn keep(&self, key: &Arc<[u8]>, entry: &Arc<Entry>) {
+        let weight = weight(key, entry);
+        // An entry that is too large would push out all the others first.
+        let fits = weight <= self.max_size.min(u32::MAX as usize);
+        // A slow read must not replace what a later `no-cache` one stored.
+        if fits && self.entries.get(key).is_none_or(|known| known.start.instant <= entry.start.instant) {
+            self.entries.insert(Arc::clone(key), Arc::clone(entry));
+            if weight > self.max_size / SMALL_SHARE {
+                self.entries.run_pending_tasks();
+            }
+        }
     }
 
     /// Frees the entries now. A subscription may keep the store itself alive long after a reload.
@@ -224,5 +235,33 @@ impl Store {
     pub(crate) fn size(&self) -> (u64, u64) {
         self.entries.run_pending_tasks();
         (self.entries.entry_count(), self.entries.weighted_size())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn large_entries_never_overfill_a_store() {
+        const MAX_SIZE: usize = 1 << 20;
+        let store = Store::new(&CacheSettings::default(), MAX_SIZE, &Arc::new(Clock::new(None)));
+        for number in 0..100_u8 {
+            let start = store.now();
+            let entry = Entry {
+                payload: Arc::new(Payload::new(Vec::new(), vec![0; MAX_SIZE / 10].into())),
+                expires: start.instant + store.ttl,
+                part_count: 0,
+                outline: None,
+                tags: Arc::default(),
+                start,
+                oldest: start,
+                valid_at: AtomicU64::new(start.tick),
+            };
+            store.keep(&[number].into(), &Arc::new(entry));
+            let held: usize = store.entries.iter().map(|(key, entry)| weight(&key, &entry)).sum();
+            assert!(held <= MAX_SIZE, "{held} bytes after {number} entries");
+            assert!(store.get(&[number]).is_some());
+        }
     }
 }
