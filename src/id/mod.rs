@@ -12,7 +12,27 @@ use smallvec::SmallVec;
 use crate::config::Dialect;
 
 /// Room for a usual id without allocating.
-pub(crate) type Buffer = SmallVec<[u8; 96]>;
+pub(crate) struct Buffer {
+    inline: [u8; 96],
+    spilled: Vec<u8>,
+}
+
+impl Buffer {
+    #[inline]
+    pub(crate) fn new() -> Self {
+        Self { inline: [0; _], spilled: Vec::new() }
+    }
+
+    /// Bytes to write over. A `SmallVec` would fill or move them first, which shows in a response full of ids.
+    #[inline]
+    fn room(&mut self, length: usize) -> &mut [u8] {
+        if length <= self.inline.len() {
+            return &mut self.inline[..length];
+        }
+        self.spilled.resize(length, 0);
+        &mut self.spilled
+    }
+}
 
 /// What an id says. A dialect that does not spell a part leaves it empty.
 #[derive(Debug, PartialEq, Eq)]
@@ -29,8 +49,8 @@ impl Dialect {
         if self == Self::Local {
             return Some(IdParts { service: "", type_name: "", key: id });
         }
-        decode_base64(id, buffer)?;
-        let (service, rest) = if self == Self::Global { split_name(buffer)? } else { ("", &buffer[..]) };
+        let plain = decode_base64(id, buffer)?;
+        let (service, rest) = if self == Self::Global { split_name(plain)? } else { ("", plain) };
         let (type_name, key) = split_name(rest)?;
         Some(IdParts { service, type_name, key })
     }
@@ -43,15 +63,16 @@ impl Dialect {
             Self::Relay => &[parts.type_name],
             Self::Global => &[parts.service, parts.type_name],
         };
-        let mut plain = Buffer::new();
-        let mut rest = sized(&mut plain, names.iter().map(|name| name.len() + 1).sum::<usize>() + parts.key.len());
+        let mut buffer = Buffer::new();
+        let plain = buffer.room(names.iter().map(|name| name.len() + 1).sum::<usize>() + parts.key.len());
+        let mut rest = &mut *plain;
         for name in names {
             rest[..name.len()].copy_from_slice(name.as_bytes());
             rest[name.len()] = b':';
             rest = &mut rest[name.len() + 1..];
         }
         rest.copy_from_slice(parts.key);
-        append_base64(&plain, out);
+        append_base64(plain, out);
     }
 }
 
@@ -73,11 +94,12 @@ impl GlobalPrefix {
     #[inline]
     pub(crate) fn write(&self, key: &[u8], out: &mut Vec<u8>) {
         out.extend_from_slice(&self.encoded);
-        let mut plain = Buffer::new();
-        let (start, end) = sized(&mut plain, self.rest.len() + key.len()).split_at_mut(self.rest.len());
+        let mut buffer = Buffer::new();
+        let plain = buffer.room(self.rest.len() + key.len());
+        let (start, end) = plain.split_at_mut(self.rest.len());
         start.iter_mut().zip(&self.rest).for_each(|(place, byte)| *place = *byte);
         end.copy_from_slice(key);
-        append_base64(&plain, out);
+        append_base64(plain, out);
     }
 }
 
@@ -89,10 +111,10 @@ pub(crate) enum RelayId<'a> {
 /// Takes a Relay id apart, as [`Dialect::read`] does. An id of the `expected` type is spared the check of its name.
 #[inline]
 pub(crate) fn read_relay_id<'a>(id: &[u8], expected: &str, buffer: &'a mut Buffer) -> Option<RelayId<'a>> {
-    decode_base64(id, buffer)?;
-    match buffer.strip_prefix(expected.as_bytes()) {
+    let plain = decode_base64(id, buffer)?;
+    match plain.strip_prefix(expected.as_bytes()) {
         Some([b':', key @ ..]) => Some(RelayId::Expected { key }),
-        _ => split_name(buffer).map(|(type_name, key)| RelayId::Other { type_name, key }),
+        _ => split_name(plain).map(|(type_name, key)| RelayId::Other { type_name, key }),
     }
 }
 
@@ -100,14 +122,6 @@ pub(crate) fn read_relay_id<'a>(id: &[u8], expected: &str, buffer: &'a mut Buffe
 #[inline]
 pub(crate) fn key_hash(key: &[u8]) -> u64 {
     xxhash_rust::xxh3::xxh3_64(key)
-}
-
-/// `SmallVec::resize` fills byte by byte, which shows in a response full of ids.
-#[inline]
-fn sized(buffer: &mut Buffer, length: usize) -> &mut [u8] {
-    *buffer =
-        if length <= buffer.inline_size() { Buffer::from_buf_and_len([0; _], length) } else { vec![0; length].into() };
-    buffer
 }
 
 #[inline]
@@ -128,23 +142,22 @@ fn split_name(bytes: &[u8]) -> Option<(&str, &[u8])> {
 
 /// Accepts what URLs and MIME encoders make of base64: the URL-safe alphabet, lost padding and line breaks.
 #[inline]
-fn decode_base64(text: &[u8], buffer: &mut Buffer) -> Option<()> {
+fn decode_base64<'a>(text: &[u8], buffer: &'a mut Buffer) -> Option<&'a [u8]> {
     const LENIENT: GeneralPurpose = GeneralPurpose::new(
         &alphabet::STANDARD,
         GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
     );
-    sized(buffer, base64::decoded_len_estimate(text.len()));
-    let length = LENIENT.decode_slice(text, buffer).or_else(|_| {
+    let plain = buffer.room(base64::decoded_len_estimate(text.len()));
+    let length = LENIENT.decode_slice(text, plain).or_else(|_| {
         let standard = text.iter().filter_map(|&byte| match byte {
             b'\r' | b'\n' => None,
             b'-' => Some(b'+'),
             b'_' => Some(b'/'),
             _ => Some(byte),
         });
-        LENIENT.decode_slice(standard.collect::<Buffer>(), buffer)
+        LENIENT.decode_slice(standard.collect::<SmallVec<[u8; 96]>>(), plain)
     });
-    buffer.truncate(length.ok()?);
-    Some(())
+    plain.get(..length.ok()?)
 }
 
 #[cfg(test)]

@@ -173,7 +173,7 @@ impl Tape {
         std::iter::from_fn(move || Some((children.next()?, children.next()?)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn is_text(&self, string: Ref, text: &str) -> bool {
         match *self.token(string) {
             Token { escaped: true, .. } => self.is_escaped_text(string, text),
