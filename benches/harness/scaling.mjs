@@ -25,6 +25,14 @@ function withMoreTypes(services, count) {
   }));
 }
 
+/** After this many responses that nobody asks for again, the cache stores no more of them. */
+const STORED_ON_TRUST = 4_096;
+
+/** Small answers would use up that trust during the runs and large ones would not, so the two would differ in more than size. */
+async function stopStoringResponses(gateway) {
+  for (let visit = 0; visit < STORED_ON_TRUST; visit++) await ask(gateway, { query: JOIN, variables: { first: 1, visit } });
+}
+
 const TYPES = [300, 3_000];
 const UNDER_LOAD = [
   { title: 'List length, rows of the join', sizes: [100, 1_000], request: (first) => ({ query: JOIN, variables: { first } }) },
@@ -42,13 +50,15 @@ const UNDER_LOAD = [
     request: (first) => ({ query: JOIN, variables: { first, visit: 'UNIQUE' } }),
     name: 'nodestitch-cache',
     settings: { maxSize: '16MiB' },
+    prime: stopStoringResponses,
   },
 ];
 
-async function underLoad({ title, sizes, request, grow = (services) => services, name = 'nodestitch', settings }, bench) {
+async function underLoad({ title, sizes, request, grow = (services) => services, name = 'nodestitch', settings, prime }, bench) {
   const entrants = [];
   for (const size of sizes) {
     const gateway = await startGateway(name, bench.binaries, grow(bench.services.list, size), settings);
+    await prime?.(gateway);
     await ask(gateway, request(size));
     entrants.push(wrkEntrant(gateway, { connections: 4, requests: () => [request(size)] }, bench.services));
   }
