@@ -10,7 +10,9 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 pub(crate) use parse::ParseError;
-pub(crate) use write::{ShortKey, write_comma, write_integer, write_joined, write_key, write_quoted, write_serialized};
+pub(crate) use write::{
+    ShortKey, start_key, write_comma, write_integer, write_joined, write_key, write_quoted, write_serialized,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum JsonKind {

@@ -67,6 +67,15 @@ pub(crate) fn write_key(out: &mut Vec<u8>, name: &str) {
     out.extend_from_slice(b"\":");
 }
 
+/// Adds a key to an object that is open, and may be empty so far.
+#[inline]
+pub(crate) fn start_key(out: &mut Vec<u8>, key: &str) {
+    if out.last() != Some(&b'{') {
+        out.push(b',');
+    }
+    write_key(out, key);
+}
+
 /// Writes text that needs no escaping as a string.
 #[inline]
 pub(crate) fn write_quoted(out: &mut Vec<u8>, text: &[u8]) {

@@ -8,7 +8,7 @@ use crate::budget::{Halt, Limit, steps_for_bytes};
 use crate::config::{Dialect, KeyFormat};
 use crate::graph::{IdUse, Identified, KeyTarget, Kind, Provider};
 use crate::id::Buffer;
-use crate::json::{JsonKind, Ref, write_comma, write_key, write_serialized};
+use crate::json::{JsonKind, Ref, start_key, write_comma, write_key, write_serialized};
 use crate::plan::{Call, FieldId, FieldPlan, Join, JoinInput, Leaf, Receiver, Source};
 
 /// Separates the arguments of one call in a key. Compact JSON never contains it.
@@ -249,10 +249,7 @@ impl<'a> Visitor<'a> for KeyWriter<'_> {
         field: &'a FieldPlan,
         found: Found,
     ) -> Result<(), KeyError> {
-        if self.out.last() != Some(&b'{') {
-            self.out.push(b',');
-        }
-        write_key(self.out, &field.key);
+        start_key(self.out, &field.key);
         self.field_value(walk, object, field, found)
     }
 

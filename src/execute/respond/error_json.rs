@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::execute::data::ServiceError;
 use crate::fault::{Code, Extensions, GatewayError};
 use crate::graph::Graph;
-use crate::json::{JsonKind, Tape, write_key, write_serialized};
+use crate::json::{JsonKind, Tape, start_key, write_serialized};
 
 /// The entries that the gateway writes itself. A service's others, such as `errorType`, pass as they are.
 const STANDARD_KEYS: [&str; 4] = ["message", "locations", "path", "extensions"];
@@ -42,10 +42,7 @@ pub(super) fn write_details(graph: &Graph, tape: &Tape, error: &ServiceError, ou
         }
         out.pop();
         for (key, value) in added {
-            if out.last() != Some(&b'{') {
-                out.push(b',');
-            }
-            write_key(out, key);
+            start_key(out, key);
             write_serialized(out, &value);
         }
         out.push(b'}');

@@ -2,7 +2,7 @@
 
 use super::delivered::Member;
 use super::output::{Step, write_path};
-use crate::json::{Ref, Tape, write_comma, write_integer, write_joined, write_key, write_serialized};
+use crate::json::{Ref, Tape, start_key, write_comma, write_integer, write_joined, write_key, write_serialized};
 
 /// Names a fragment or a list from its entry in `pending` to that in `completed`.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -147,12 +147,4 @@ impl Notices {
             }
         }
     }
-}
-
-/// Adds a key to an object that is open, and may be empty so far.
-pub(super) fn start_key(out: &mut Vec<u8>, key: &str) {
-    if out.last() != Some(&b'{') {
-        out.push(b',');
-    }
-    write_key(out, key);
 }

@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 
 use super::ledger::{Due, Ledger};
-use super::notices::start_key;
 use super::output::{Output, Step, write_path};
 use super::whole::Responded;
 use super::writer::{Later, LaterKind, Writer, Written};
@@ -12,7 +11,7 @@ use crate::execute::context::Context;
 use crate::execute::data::{Walk, are_fields_settled, is_value_settled};
 use crate::execute::fetch::Fetcher;
 use crate::fault::GatewayError;
-use crate::json::write_serialized;
+use crate::json::{start_key, write_serialized};
 
 const STEPS_PER_PIECE: usize = 200;
 const RELAY_END: &[u8] = b"{\"data\":null,\"extensions\":{\"is_final\":true}}";

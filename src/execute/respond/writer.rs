@@ -10,7 +10,7 @@ use crate::execute::data::{Admission, Found, KeyError, List, Object, Spot, Visit
 use crate::execute::fetch::Fetcher;
 use crate::fault::{Code, GatewayError};
 use crate::graph::{IdUse, Identified, Kind, Provider};
-use crate::json::{JsonKind, write_comma, write_key, write_quoted};
+use crate::json::{JsonKind, start_key, write_comma, write_quoted};
 use crate::plan::{Deferred, FieldId, FieldPlan, Group, Leaf, Source};
 
 const STEPS_PER_ID: usize = 12;
@@ -142,11 +142,7 @@ impl<'w, 'a> Writer<'w, 'a> {
     fn long_key(&mut self, walk: Walk<'_, 'a>, field: &FieldPlan) -> Result<(), Halt> {
         // The walk pays for the service's alias, which may be far shorter than the client's.
         walk.budget.spend(steps_for_bytes(field.key.len()))?;
-        let json = &mut self.output.json;
-        if json.last() != Some(&b'{') {
-            json.push(b',');
-        }
-        write_key(json, &field.key);
+        start_key(&mut self.output.json, &field.key);
         Ok(())
     }
 
